@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.released.spread import record
+from tests.released import methods, spread
 
 
 def assert_kept(old, new, place):
@@ -19,6 +19,7 @@ def assert_kept(old, new, place):
         assert new == (pytest.approx(old, rel=1e-9, abs=0) if type(old) is float else old), place
 
 
-def test_calls_and_commands_give_what_0_1_0_gave():
-    lines = (Path(__file__).parent / "0.1.0.jsonl").read_text().splitlines()
-    assert_kept([*map(json.loads, lines)], record(), "record")
+@pytest.mark.parametrize(("release", "calls"), [("0.1.0", spread), ("0.2.0", methods)])
+def test_calls_and_commands_give_what_a_release_gave(release, calls):
+    lines = (Path(__file__).parent / f"{release}.jsonl").read_text().splitlines()
+    assert_kept([*map(json.loads, lines)], calls.record(), "record")
