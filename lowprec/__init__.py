@@ -9,7 +9,7 @@ from lowprec.version import __version__ as __version__
 _SUBPACKAGES = ("bounds", "papers", "reference")
 _EXPORTS = {
     "arithmetic": ("Arithmetic", "Format", "chop"),
-    "arithmetic.arrays": ("RoundedArray", "array"),
+    "arrays": ("RoundedArray", "array"),
     "errors": ("LowprecError", "LowprecWarning"),
     "linalg": ("lstsq", "lu", "lu_steps", "qr", "qr_steps", "solve"),
     "linalg.adapters": ("native",),
@@ -40,8 +40,8 @@ if TYPE_CHECKING:
     from lowprec.arithmetic import Arithmetic as Arithmetic
     from lowprec.arithmetic import Format as Format
     from lowprec.arithmetic import chop as chop
-    from lowprec.arithmetic.arrays import RoundedArray as RoundedArray
-    from lowprec.arithmetic.arrays import array as array
+    from lowprec.arrays import RoundedArray as RoundedArray
+    from lowprec.arrays import array as array
     from lowprec.errors import LowprecError as LowprecError
     from lowprec.errors import LowprecWarning as LowprecWarning
     from lowprec.linalg import lstsq as lstsq

@@ -10,7 +10,17 @@ import lowprec as lp
 
 PACKAGE = Path(lp.__file__).parent
 LAYERS = [
-    *("version", "errors", "inputs", "display", "arithmetic", "linalg", "reference", "bounds"),
+    *(
+        "version",
+        "errors",
+        "inputs",
+        "display",
+        "arithmetic",
+        "arrays",
+        "linalg",
+        "reference",
+        "bounds",
+    ),
     *("analysis", "matrices", "sensitivity", "signs", "searching", "studies", "papers", "cli"),
 ]
 RANKS = {name: i for i, name in enumerate(LAYERS)}

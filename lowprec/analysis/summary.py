@@ -102,7 +102,7 @@ class Summary:
         sentences += (
             f"All this is for {name} that underflow changed by {100 * change.normwise:.3g}%."
             for name, change in zip(("an A", "a b"), self._input_roundings, strict=False)
-            if change.spoils(self._result.arithmetic)
+            if change.lost_to_underflow(self._result.arithmetic)
         )
         if not self._spoiled and any(value is not None for value in self.stable.values()):
             rule = "10%" if self._limit == _NEVER_STABLE else "10 sqrt(max(m, n)) u"

@@ -225,7 +225,9 @@ class Arithmetic:
     def _unit(self) -> ArithmeticUnit:
         unit: ArithmeticUnit | None = vars(self).get("_started")
         if unit is None:
-            unit = vars(self)["_started"] = ArithmeticUnit(with_seed(self), closed=False)
+            unit = vars(self)["_started"] = ArithmeticUnit(
+                with_seed(self), operands_in_format=False
+            )
             unit.state.watched = False
         else:
             check_modes(self.format, self.accumulate)  # they may have changed since

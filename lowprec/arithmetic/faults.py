@@ -4,20 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.backend import ADD, Backend
+from lowprec.arithmetic.backends.base import ADD, Backend
 from lowprec.inputs import is_finite
 
 
 class FaultyBackend(Backend):
     """Flips, with the given probability, one of the t - 1 stored bits of each result."""
 
-    def __init__(self, sound: Backend, probability: float) -> None:
-        super().__init__(sound.target, sound.state, sound.closed, sound.threads)
-        self._sound = sound
+    def __init__(self, fault_free_backend: Backend, probability: float) -> None:
+        super().__init__(
+            fault_free_backend.target,
+            fault_free_backend.state,
+            fault_free_backend.operands_in_format,
+            fault_free_backend.threads,
+        )
+        self._fault_free = fault_free_backend
         self._probability = probability
 
     def apply(self, op: int, *operands: Any) -> Any:
-        result = np.array(self._sound.apply(op, *operands), order="C")
+        result = np.array(self._fault_free.apply(op, *operands), order="C")
         flat = result.reshape(-1)
         hit = (self.state.draw(flat.size) < self._probability) & is_finite(flat)
         if not self.target.format.subnormals:
@@ -27,23 +32,23 @@ class FaultyBackend(Backend):
         return result[()]
 
     def _flipped(self, x: Any) -> Any:
-        sound, fmt = self._sound, self.target.format
-        exponent = np.where(x == 0, fmt.emin, np.maximum(sound.exponent(x), fmt.emin))
+        fault_free_backend, fmt = self._fault_free, self.target.format
+        exponent = np.where(x == 0, fmt.emin, np.maximum(fault_free_backend.exponent(x), fmt.emin))
         place = exponent - 1 - (self.state.draw(len(x)) * (fmt.t - 1)).astype(np.int64)
         is_set = np.array([_bit(number, int(at)) for number, at in zip(x, place, strict=True)])
         negative = np.signbit(x.astype(np.float64))
         change = np.where(is_set != negative, -1.0, 1.0)
         if x.dtype != object:
-            return sound.apply(ADD, x, np.ldexp(change, place.astype(np.intc)))
+            return fault_free_backend.apply(ADD, x, np.ldexp(change, place.astype(np.intc)))
         import mpmath
 
-        return sound.apply(ADD, x, np.frompyfunc(mpmath.ldexp, 2, 1)(change, place))
+        return fault_free_backend.apply(ADD, x, np.frompyfunc(mpmath.ldexp, 2, 1)(change, place))
 
     def neg(self, x: Any) -> Any:
-        return self._sound.neg(x)
+        return self._fault_free.neg(x)
 
     def largest(self, x: Any, axis: int | None = None) -> Any:
-        return self._sound.largest(x, axis)
+        return self._fault_free.largest(x, axis)
 
 
 def _bit(x: Any, place: int) -> bool:

@@ -11,46 +11,46 @@ _FLAGS = {"overflow": OVERFLOW, "underflow": UNDERFLOW, "invalid": INVALID}
 _NAMES = [tuple(name for name, flag in _FLAGS.items() if flags & flag) for flags in range(8)]
 
 
-def random_bits(ticket: Any) -> Any:
-    """64 bits for each ticket: a uint64 array, or the lanes of a compiled kernel.
+def random_bits(counter: Any) -> Any:
+    """64 bits for each counter: a uint64 array, or the lanes of a compiled kernel.
 
-    This is the SplitMix64 generator of Steele, Lea and Flood (2014) read at position `ticket`.
+    This is the SplitMix64 generator of Steele, Lea and Flood (2014) read at position `counter`.
     """
-    z = ticket * 0x9E3779B97F4A7C15
+    z = counter * 0x9E3779B97F4A7C15
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
     z = (z ^ (z >> 27)) * 0x94D049BB133111EB
     return z ^ (z >> 31)
 
 
-def uniform(ticket: Any) -> Any:
-    """A number in [0, 1) for each ticket."""
-    return (random_bits(ticket) >> 11) * 2.0**-53
+def uniform(counter: Any) -> Any:
+    """A number in [0, 1) for each counter."""
+    return (random_bits(counter) >> 11) * 2.0**-53
 
 
 class State:
-    """Sticky flags, and a counter that gives every rounding a ticket of its own.
+    """Sticky flags, and a counter that gives every rounding a counter of its own.
 
-    A random number depends on its ticket alone, so neither the order in which a kernel
+    A random number depends on its counter alone, so neither the order in which a kernel
     visits the entries nor the number of threads can change a result.
     """
 
-    __slots__ = ("flags", "ticket", "watched")
+    __slots__ = ("flags", "random_counter", "watched")
 
     def __init__(self, seed: int | None, stream: str) -> None:
         self.flags = 0
         self.watched = True
         """If false, nobody reads the flags, so a back end may spare itself the tests for them."""
         digest = hashlib.sha256(f"{seed} {stream}".encode()).digest()
-        self.ticket = int.from_bytes(digest[:8]) >> 2  # leaves room to count within int64
+        self.random_counter = int.from_bytes(digest[:8]) >> 2  # leaves room to count within int64
 
     def reserve(self, count: int) -> int:
-        """The first of `count` fresh tickets."""
-        first = self.ticket
-        self.ticket = first + count
+        """The first of `count` fresh counters."""
+        first = self.random_counter
+        self.random_counter = first + count
         return first
 
     def draw(self, count: int) -> NDArray[np.float64]:
-        """The random numbers of `count` fresh tickets."""
+        """The random numbers of `count` fresh counters."""
         return np.asarray(uniform(np.arange(count, dtype=np.uint64) + self.reserve(count)))
 
     def take_events(self) -> tuple[str, ...]:

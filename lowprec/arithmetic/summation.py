@@ -6,7 +6,7 @@ a product is not rounded where it meets a running sum.
 
 import numpy as np
 
-from lowprec.arithmetic.backend import ADD, MUL, MULADD, SUB, Backend
+from lowprec.arithmetic.backends.base import ADD, MUL, MULADD, SUB, Backend
 from lowprec.inputs import Array
 
 SUMMATIONS = ("recursive", "pairwise", "blocked", "compensated")

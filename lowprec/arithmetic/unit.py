@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 
 from lowprec.arithmetic import summation
-from lowprec.arithmetic.backend import ADD, DIV, MUL, MULADD, ROUND, SQRT, SUB, Backend, Target
+from lowprec.arithmetic.backends.base import (
+    ADD,
+    DIV,
+    MUL,
+    MULADD,
+    ROUND,
+    SQRT,
+    SUB,
+    Backend,
+    Target,
+)
 from lowprec.arithmetic.faults import FaultyBackend
 from lowprec.arithmetic.formats import Format
 from lowprec.arithmetic.processor import check_modes
@@ -21,12 +31,16 @@ BACKENDS = ("auto", "compiled", "mpmath", "pychop")
 class ArithmeticUnit:
     """The operations of an `Arithmetic`, with flags and a random stream of their own.
 
-    Nothing is checked here. Unless `closed` is false, operands must be numbers of the format,
-    as results of this unit are. Sums run down the first axis, which must not be empty.
+    Nothing is checked here. Unless `operands_in_format` is false, operands must be numbers of the
+    format, as results of this unit are. Sums run down the first axis, which must not be empty.
     """
 
     def __init__(
-        self, arithmetic: Any, stream: str = "", closed: bool = True, state: State | None = None
+        self,
+        arithmetic: Any,
+        stream: str = "",
+        operands_in_format: bool = True,
+        state: State | None = None,
     ) -> None:
         check_modes(arithmetic.format, arithmetic.accumulate)
         self.arithmetic = arithmetic
@@ -34,22 +48,32 @@ class ArithmeticUnit:
         self.state = state or State(arithmetic.seed, stream)
 
         # Scaling and the rounding of input are not operations, so no bit flip hits them.
-        sound = self._backend(self.format, closed)
-        self.scale, self.exponent, self.full = sound.scale, sound.exponent, sound.full
-        self.neg, self.abs, self.largest = sound.neg, sound.abs, sound.largest
-        self.round_input = partial(sound.apply, ROUND)
+        fault_free_backend = self._backend(self.format, operands_in_format)
+        self.scale, self.exponent, self.full = (
+            fault_free_backend.scale,
+            fault_free_backend.exponent,
+            fault_free_backend.full,
+        )
+        self.neg, self.abs, self.largest = (
+            fault_free_backend.neg,
+            fault_free_backend.abs,
+            fault_free_backend.largest,
+        )
+        self.round_input = partial(fault_free_backend.apply, ROUND)
 
-        self._sound = sound
-        self._working = self._accumulator = self._with_faults(sound)
+        self._fault_free = fault_free_backend
+        self._working = self._accumulator = self._with_faults(fault_free_backend)
         if arithmetic.accumulate is not None:
             wide = arithmetic.accumulate
-            holds_operands = closed and _contains(wide, self.format)
+            holds_operands = operands_in_format and _contains(wide, self.format)
             self._accumulator = self._with_faults(self._backend(wide, holds_operands))
         # An accumulator has more bits than the format, but it may have less range.
         self._sum_formats = self.format, arithmetic.accumulate or self.format
         self._emax = min(fmt.emax for fmt in self._sum_formats)
         self._emin = max(fmt.emin for fmt in self._sum_formats)
-        self._plain_sums = self._accumulator is sound and arithmetic.summation == "recursive"
+        self._plain_sums = (
+            self._accumulator is fault_free_backend and arithmetic.summation == "recursive"
+        )
         apply = self._working.apply
         self.round, self.sqrt = partial(apply, ROUND), partial(apply, SQRT)
         self.add, self.sub = partial(apply, ADD), partial(apply, SUB)
@@ -58,7 +82,7 @@ class ArithmeticUnit:
 
     def round_pair(self, head: Array, tail: Array) -> Any:
         """`round_input` of the exact sum of two arrays."""
-        return self._backend(self.format, closed=False).apply(ADD, head, tail)
+        return self._backend(self.format, operands_in_format=False).apply(ADD, head, tail)
 
     def dot(self, x: Array, y: Array) -> Any:
         """x'y for vectors; for a matrix y, one inner product a column."""
@@ -77,7 +101,7 @@ class ArithmeticUnit:
         if self.arithmetic.tensor_core and A.ndim == B.ndim == 2:
             core = as_tensor_core(self.arithmetic.tensor_core, self.format)
             start = np.zeros((len(A), B.shape[1])) if C is None else self.round_input(C)
-            return self._sound.tensor_product(core, A, B, start)
+            return self._fault_free.tensor_product(core, A, B, start)
         if A.ndim == 2:
             starts = [None] * len(A) if C is None else C
             return np.array([self._row_times(a, B, c) for a, c in zip(A, starts, strict=True)])
@@ -170,26 +194,32 @@ class ArithmeticUnit:
         total = totals if y.ndim == 2 else totals[0]
         return total if self._accumulator is self._working else self.round(total)
 
-    def _backend(self, fmt: Format, closed: bool) -> Backend:
+    def _backend(self, fmt: Format, operands_in_format: bool) -> Backend:
         settings = self.arithmetic
         target = Target(fmt, settings.rounding, settings.saturate)
-        return _backend_class(settings.backend)(target, self.state, closed, settings.threads)
+        return _backend_class(settings.backend)(
+            target, self.state, operands_in_format, settings.threads
+        )
 
-    def _with_faults(self, sound: Backend) -> Backend:
-        return FaultyBackend(sound, self.arithmetic.flip) if self.arithmetic.flip else sound
+    def _with_faults(self, fault_free_backend: Backend) -> Backend:
+        return (
+            FaultyBackend(fault_free_backend, self.arithmetic.flip)
+            if self.arithmetic.flip
+            else fault_free_backend
+        )
 
 
 def _backend_class(name: str) -> type[Backend]:
     """Each back end is imported on first use: their libraries are slow to load, or optional."""
     if name == "compiled":
-        from lowprec.arithmetic.compiled.backend import CompiledBackend
+        from lowprec.arithmetic.backends.compiled.backend import CompiledBackend
 
         return CompiledBackend
     if name == "mpmath":
-        from lowprec.arithmetic.multiprecision import MpmathBackend
+        from lowprec.arithmetic.backends.multiprecision import MpmathBackend
 
         return MpmathBackend
-    from lowprec.arithmetic.pychop_backend import PychopBackend
+    from lowprec.arithmetic.backends.pychop_backend import PychopBackend
 
     return PychopBackend
 

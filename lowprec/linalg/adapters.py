@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lowprec.arithmetic import Arithmetic
-from lowprec.arithmetic.arrays import Rounded, data_of, on_unit
+from lowprec.arrays import Rounded, data_of, on_unit
 from lowprec.errors import LowprecError, brief
 from lowprec.inputs import Array, as_real, is_finite
 from lowprec.linalg.declarations import Method, Option, name_of

@@ -7,7 +7,7 @@ from textwrap import fill
 from typing import Any, TypeVar
 
 from lowprec.arithmetic import ArithmeticLike, as_arithmetic
-from lowprec.arithmetic.arrays import Rounded
+from lowprec.arrays import Rounded
 from lowprec.errors import LowprecError, LowprecWarning
 from lowprec.inputs import MAX_ENTRIES, as_matrix
 from lowprec.linalg import weighting

@@ -53,7 +53,7 @@ def _cautions(result: Any, scaling: str) -> Iterator[str]:
 
 
 def _too_small(name: str, change: InputRounding, ar: Arithmetic) -> Iterator[str]:
-    if change.spoils(ar):
+    if change.lost_to_underflow(ar):
         yield (
             f"{name} is too small for {ar.format}: rounding changed it by "
             f"{100 * change.normwise:.3g}% in norm, and the errors are those of what is left. "

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from lowprec.arithmetic import Arithmetic, ArithmeticLike, Format, as_arithmetic, as_format, chop
-from lowprec.arithmetic.arrays import Rounded
 from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays import Rounded
 from lowprec.errors import LowprecError, LowprecWarning
 from lowprec.inputs import (
     MAX_ENTRIES,

@@ -38,7 +38,7 @@ class InputRounding:
     normwise: float
     """The relative change in the Frobenius norm."""
 
-    def spoils(self, ar: Arithmetic) -> bool:
+    def lost_to_underflow(self, ar: Arithmetic) -> bool:
         """Whether underflow changed even the norm by more than u."""
         return bool(self.underflowed) and self.normwise > ar.u
 

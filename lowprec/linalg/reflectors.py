@@ -128,7 +128,7 @@ class Reflectors:
     flips: NDArray[np.int8]
     """-1 for each row of R, and column of Q, that was negated afterwards; otherwise 1."""
     trail: list[tuple[tuple[int, int], int, Any, int]] = field(default_factory=list)
-    """For `retracing`, each stage's pivot, next random ticket, sigma and bits of rescaling."""
+    """For `retracing`, each stage's pivot, next random counter, sigma and bits of rescaling."""
 
     def apply(self, ar: ArithmeticUnit, k: int, A: Array, size: Any = None) -> None:
         """Apply the reflector of stage k to A, which has m - k rows. See `reflect`."""

@@ -39,14 +39,18 @@ def reflections(f: QRFactorization) -> Iterator[Reflection]:
     for k, ((i, j), *_) in reversed([*enumerate(reflectors.trail)]):
         rows[k], rows[i], columns[k], columns[j] = rows[i], rows[k], columns[j], columns[k]
     W = ar.workspace(f.A.take(f.row_perm[rows], 0).take(f.col_perm[columns], 1))
-    for k, (pivot, ticket, sigma, rescaled) in enumerate(reflectors.trail):
+    for k, (pivot, counter, sigma, rescaled) in enumerate(reflectors.trail):
         for lines, order, other in zip((W, W.T), (rows, columns), pivot, strict=True):
             if other != k:
                 swap(lines, k, other)
                 order[k], order[other] = order[other], order[k]
         if sign := int(f.signs[k]):
             before, later = W[k:, k:].copy(), W[k:, k + 1 :]
-            v, beta, ar.state.ticket = reflectors.V[k].take(rows[k:]), reflectors.betas[k], ticket
+            v, beta, ar.state.random_counter = (
+                reflectors.V[k].take(rows[k:]),
+                reflectors.betas[k],
+                counter,
+            )
             if later.size:
                 # A stage that overflowed starts again, as it did in the run. That may have scaled
                 # no column, and have succeeded only by drawing other random numbers.

@@ -103,4 +103,4 @@ class Task:
             result = Task(self.method, self.options | {"scale": scale}, ar, A, b, weights).result()
         except BreakdownError:
             return False
-        return not (result.events.overflow or result.input_rounding.spoils(ar))
+        return not (result.events.overflow or result.input_rounding.lost_to_underflow(ar))

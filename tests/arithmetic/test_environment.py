@@ -65,7 +65,7 @@ def test_kernels_compile_despite_numba_disable_jit_and_a_damaged_cache(tmp_path)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "1"}
     program = """if True:
         import logging, os, pathlib, sys, lowprec as lp
-        from lowprec.arithmetic.compiled import backend
+        from lowprec.arithmetic.backends.compiled import backend
         logging.basicConfig(stream=sys.stdout, level="INFO", format="%(message)s")
         for pattern, kept in [("none", 0), ("*.nb?", 0), ("*.nbc", 0), ("*.nbi", 40), ("none", 0)]:
             for file in pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob(pattern):

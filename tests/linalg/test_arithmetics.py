@@ -97,7 +97,7 @@ def test_a_fused_lu_update_rounds_once():
 @pytest.mark.parametrize("rounding", ["nearest", "stochastic"])
 @pytest.mark.parametrize("name", ["half", "bfloat16"])
 def test_threads_change_nothing(name, rounding, monkeypatch):
-    monkeypatch.setattr("lowprec.arithmetic.compiled.backend._ENTRIES_PER_THREAD", 100)
+    monkeypatch.setattr("lowprec.arithmetic.backends.compiled.backend._ENTRIES_PER_THREAD", 100)
     A = rng.standard_normal((90, 70))
     one, three = (lp.Arithmetic(name, rounding, seed=1, threads=count) for count in (1, 3))
     assert_same_bits(lp.qr(A, one).R, lp.qr(A, three).R)

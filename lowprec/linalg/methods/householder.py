@@ -61,12 +61,12 @@ class Householder(Reduction[QRStep]):
         sign = self._sign_of_sigma(k, x)
         sigma, P = reflector_for(self.ar, x, sign, self.form, naive=self.sign == "naive")
         self.leads[k], self.W[k, k], self.latest = x[0], sigma, None
-        ticket, rescaled = self.ar.state.ticket, 0
+        counter, rescaled = self.ar.state.random_counter, 0
         if P is not None:
             self.signs[k], products = sign, self._apply(P, k, sigma)
             self.latest = P, products
             rescaled = 0 if type(products.exponent) is int else int(products.exponent.max())
-        self.reflectors.trail.append((self.pivot, ticket, sigma, rescaled))
+        self.reflectors.trail.append((self.pivot, counter, sigma, rescaled))
 
     def _apply(self, P: Reflector, k: int, sigma: Any) -> Scaled:
         """Keep P, reflect the later columns and note how large the rows grew. Returns v'A."""

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lowprec.arithmetic import NAMED_FORMATS, Arithmetic, Format, as_format
-from lowprec.arithmetic.arrays import data_of, on_unit
 from lowprec.arithmetic.formats import MAX_PRECISION
+from lowprec.arrays import data_of, on_unit
 from lowprec.errors import BreakdownError, LowprecError
 from lowprec.inputs import Array
 from lowprec.linalg.building_blocks import Matrix, solve_lower, solve_upper

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.arrays.operands import Held, enter, enter_array, held_in
-from lowprec.arithmetic.arrays.refusals import into_plain_array, not_simulated
 from lowprec.arithmetic.formats import as_format
 from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays.operands import Held, enter, enter_array, held_in
+from lowprec.arrays.refusals import into_plain_array, not_simulated
 from lowprec.errors import LowprecError
 
 # The parameters that each function may be given, in order. A star marks numbers of the format,

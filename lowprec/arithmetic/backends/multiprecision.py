@@ -10,7 +10,7 @@ import mpmath
 import numpy as np
 from mpmath import libmp
 
-from lowprec.arithmetic.backend import ADD, DIV, MUL, MULADD, ROUND, SQRT, SUB, Backend
+from lowprec.arithmetic.backends.base import ADD, DIV, MUL, MULADD, ROUND, SQRT, SUB, Backend
 from lowprec.arithmetic.rounding import EQUAL, FIXED, RULES
 from lowprec.arithmetic.state import INVALID, OVERFLOW, UNDERFLOW
 from lowprec.inputs import Array

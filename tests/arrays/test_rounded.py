@@ -10,8 +10,8 @@ import pytest
 import scipy.linalg
 
 import lowprec as lp
-from lowprec.arithmetic.arrays import data_of, on_unit
 from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays import data_of, on_unit
 from tests.judges import assert_same_bits
 
 M = np.random.default_rng(0).standard_normal((40, 40))

@@ -6,13 +6,13 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from lowprec.arithmetic.arrays import functions, ufuncs
-from lowprec.arithmetic.arrays.moving import destination
-from lowprec.arithmetic.arrays.operands import Held, common_unit, enter, held_in
-from lowprec.arithmetic.arrays.refusals import into_plain_array, into_plain_number, not_simulated
-from lowprec.arithmetic.arrays.units import arithmetic_of, branch, new_unit
 from lowprec.arithmetic.core import Arithmetic, ArithmeticLike, as_arithmetic
 from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays import functions, ufuncs
+from lowprec.arrays.moving import destination
+from lowprec.arrays.operands import Held, common_unit, enter, held_in
+from lowprec.arrays.refusals import into_plain_array, into_plain_number, not_simulated
+from lowprec.arrays.units import arithmetic_of, branch, new_unit
 from lowprec.errors import LowprecError
 from lowprec.inputs import MAX_ENTRIES, Array, as_real
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lowprec as lp
-from tests.arithmetic.arrays import textbook
+from tests.arrays import textbook
 from tests.judges import DETERMINISTIC, assert_same_bits
 
 A = np.random.default_rng(0).standard_normal((24, 24))

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import overrides
 
 import lowprec as lp
-from lowprec.arithmetic.arrays import Rounded
+from lowprec.arrays import Rounded
 from tests.judges import assert_same_bits, context
 
 HALF = context(lp.Format(11, 15))

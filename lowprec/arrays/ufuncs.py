@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.arrays import sums
-from lowprec.arithmetic.arrays.operands import Held, enter, enter_array
-from lowprec.arithmetic.arrays.ordering import choose, compare, extreme, kinds
-from lowprec.arithmetic.arrays.refusals import not_simulated
 from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays import sums
+from lowprec.arrays.operands import Held, enter, enter_array
+from lowprec.arrays.ordering import choose, compare, extreme, kinds
+from lowprec.arrays.refusals import not_simulated
 from lowprec.errors import LowprecError
 from lowprec.inputs import as_fractions
 

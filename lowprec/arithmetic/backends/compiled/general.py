@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowprec.arithmetic.backend import ADD, DIV, MUL, MULADD, ROUND, SQRT, SUB, Target
-from lowprec.arithmetic.compiled.flow import Matrix
-from lowprec.arithmetic.compiled.lanes import (
+from lowprec.arithmetic.backends.base import ADD, DIV, MUL, MULADD, ROUND, SQRT, SUB, Target
+from lowprec.arithmetic.backends.compiled.flow import Matrix
+from lowprec.arithmetic.backends.compiled.lanes import (
     INT64,
     Lanes,
     bits,
@@ -133,8 +133,8 @@ def with_error(op: int, spec: Spec, *x: Lanes) -> tuple[Lanes, Lanes]:
     return from_bits(bits(high) | where(high == 0.0, signs, 0)), low
 
 
-def _threshold(spec: Spec, high: Lanes, ticket: Lanes) -> Lanes:
-    fixed, draw = where(high < 0.0, spec.negative, spec.positive), uniform(ticket)
+def _threshold(spec: Spec, high: Lanes, counter: Lanes) -> Lanes:
+    fixed, draw = where(high < 0.0, spec.negative, spec.positive), uniform(counter)
     drawn = where(spec.chance == EQUAL, where(draw >= 0.5, 1.0, 0.0), draw)
     return where(spec.chance == FIXED, fixed, drawn)
 
@@ -198,11 +198,11 @@ def _significands(op: int, x: Operands) -> tuple[int, Operands, Lanes]:
     return op, (a, b, c), common
 
 
-def general(op: int, spec: Spec, x: Operands, ticket: Lanes) -> Outcome:
+def general(op: int, spec: Spec, x: Operands, counter: Lanes) -> Outcome:
     """`op` on any operands, rounded once."""
     op, x, scale = _significands(op, x)
     high, low = with_error(op, spec, *x)
-    threshold = _threshold(spec, high, ticket)
+    threshold = _threshold(spec, high, counter)
     scale = maximum(scale, spec.emin - 200)  # of a result this tiny, too, only the sign matters
     significand, place, lost = _round_pair(spec, high, low, spec.emin - scale, threshold)
     exponent = _clip(place + scale, -1100, 1100)

@@ -14,9 +14,9 @@ from numba.core import event
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
-from lowprec.arithmetic.compiled.flow import Matrix
-from lowprec.arithmetic.compiled.general import unpacked
-from lowprec.arithmetic.compiled.lanes import INT64, Lanes
+from lowprec.arithmetic.backends.compiled.flow import Matrix
+from lowprec.arithmetic.backends.compiled.general import unpacked
+from lowprec.arithmetic.backends.compiled.lanes import INT64, Lanes
 
 Function = Callable[..., Any]
 
@@ -25,12 +25,12 @@ Function = Callable[..., Any]
 def _digest() -> str:
     """Of the processor and the source: Numba would not notice a change in another file."""
     here = Path(__file__).parent
-    files = sorted([*here.glob("*.py"), *(here.parent / f"{name}.py" for name in _ALSO_COMPILED)])
+    files = sorted([*here.glob("*.py"), *(here.parents[1] / name for name in _ALSO_COMPILED)])
     parts = [binding.get_host_cpu_name().encode(), *(file.read_bytes() for file in files)]
     return hashlib.sha256(b"".join(parts)).hexdigest()[:12]
 
 
-_ALSO_COMPILED = ("backend", "rounding", "state")
+_ALSO_COMPILED = ("backends/base.py", "rounding.py", "state.py")
 _body: Any = None  # each kernel has its own
 
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.arrays.operands import Held, enter, enter_array
 from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays.operands import Held, enter, enter_array
 from lowprec.inputs import Array, as_real
 
 

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from lowprec.arithmetic.backend import ADD, MUL, MULADD, ROUND, SUB, Backend, Target
-from lowprec.arithmetic.compiled import block_fma, kernels
-from lowprec.arithmetic.compiled.general import FAR, packed
-from lowprec.arithmetic.compiled.jit import Function, compiled
-from lowprec.arithmetic.compiled.lanes import WIDTH
-from lowprec.arithmetic.compiled.shortcuts import (
+from lowprec.arithmetic.backends.base import ADD, MUL, MULADD, ROUND, SUB, Backend, Target
+from lowprec.arithmetic.backends.compiled import block_fma, kernels
+from lowprec.arithmetic.backends.compiled.general import FAR, packed
+from lowprec.arithmetic.backends.compiled.jit import Function, compiled
+from lowprec.arithmetic.backends.compiled.lanes import WIDTH
+from lowprec.arithmetic.backends.compiled.shortcuts import (
     CARRY,
     GENERAL,
     HARDWARE,
@@ -68,11 +68,11 @@ def _block_fma(cuts: bool) -> Function:
 class _Loops(dict[tuple[Any, ...], Function]):
     """The loops for one target, by name, operation, whether on float32, and other constants."""
 
-    def __init__(self, target: Target, closed: bool) -> None:
+    def __init__(self, target: Target, operands_in_format: bool) -> None:
         fmt = target.format
         self.spec, self._target = packed(target), target
         self._even = target.rounding == "nearest" and fmt.subnormals
-        self._short = self._even and closed and fmt.t <= 25
+        self._short = self._even and operands_in_format and fmt.t <= 25
         small = fmt.t <= 11 and max(fmt.emax, fmt.t - fmt.emin) < 50
         self.single = self._short and small
         self.hardware = self._short and fmt == NAMED_FORMATS["single"]
@@ -101,9 +101,11 @@ _loops_for = lru_cache(maxsize=256)(_Loops)
 class CompiledBackend(Backend):
     """Works on arrays of floats, and hands any other operand to the mpmath back end."""
 
-    def __init__(self, target: Target, state: State, closed: bool, threads: int) -> None:
-        super().__init__(target, state, closed, threads)
-        self._loops = _loops_for(target, closed)
+    def __init__(
+        self, target: Target, state: State, operands_in_format: bool, threads: int
+    ) -> None:
+        super().__init__(target, state, operands_in_format, threads)
+        self._loops = _loops_for(target, operands_in_format)
         self._spec, self._xmin, self._xmax = (
             self._loops.spec,
             target.format.xmin,
@@ -144,10 +146,10 @@ class CompiledBackend(Backend):
         if (
             isinstance(x, float)
             and type(factor) is float
-            and self.closed
+            and self.operands_in_format
             and self._xmin < abs(float(x) * factor) < self._xmax
         ):
-            self.state.ticket += 1
+            self.state.random_counter += 1
             return x * factor
         return self.apply(MUL, x, factor)
 
@@ -169,14 +171,14 @@ class CompiledBackend(Backend):
         X, (single, Y) = _rows_of(X, _FLOAT64), self._stored(Y, fused)
         out, spec = np.empty(n + WIDTH, Y.dtype), self._spec
         code = self._loops["inner", MULADD if fused else ADD, single, shared]
-        ticket = self.state.reserve((m if fused else 2 * m - 1) * n)
+        counter = self.state.reserve((m if fused else 2 * m - 1) * n)
         if self.threads == 1 or Y.size < 2 * _ENTRIES_PER_THREAD:
-            self.state.flags |= code((spec, ticket, n, out, X, Y))
+            self.state.flags |= code((spec, counter, n, out, X, Y))
         else:
 
             def run(part: slice) -> Any:
                 x = X if shared else X[:, part]
-                return code((spec, ticket + part.start, n, out[part.start :], x, Y[:, part]))
+                return code((spec, counter + part.start, n, out[part.start :], x, Y[:, part]))
 
             self._share_out(run, n, Y.size)
         return out[:n].astype(_FLOAT64) if single else out[:n]
@@ -189,8 +191,8 @@ class CompiledBackend(Backend):
         out, powers = np.empty(n + WIDTH, X.dtype), np.array(power, _FLOAT64, ndmin=1)
         divisors = np.array(divisor, _FLOAT64, ndmin=1) if divides else powers
         code = self._loops["squares", MULADD if fused else ADD, single, divides]
-        ticket = self.state.reserve((m + m * divides + (m if fused else 2 * m - 1)) * n)
-        self.state.flags |= code((self._spec, ticket, out, X, powers, divisors))
+        counter = self.state.reserve((m + m * divides + (m if fused else 2 * m - 1)) * n)
+        self.state.flags |= code((self._spec, counter, out, X, powers, divisors))
         return out[:n].astype(_FLOAT64) if single else out[:n]
 
     def update(self, A: Array, l: Array, u: Array, fused: bool) -> Array:
@@ -202,13 +204,13 @@ class CompiledBackend(Backend):
         upward, self._at_last_row = self._at_last_row, not self._at_last_row
         peaks, spec = np.empty(m), self._spec
         code = self._loops["update", MULADD if fused else SUB, single]
-        ticket = self.state.reserve(m * n if fused else 2 * m * n)
+        counter = self.state.reserve(m * n if fused else 2 * m * n)
         if self.threads == 1 or A.size < 2 * _ENTRIES_PER_THREAD:
-            self.state.flags |= code((spec, ticket, m * n, upward, peaks, A, l, u))
+            self.state.flags |= code((spec, counter, m * n, upward, peaks, A, l, u))
             return peaks
 
         def run(part: slice) -> Any:
-            first = ticket + part.start * n
+            first = counter + part.start * n
             return code((spec, first, m * n, upward, peaks[part], A[part], l[part], u))
 
         self._share_out(run, m, A.size)
@@ -218,7 +220,7 @@ class CompiledBackend(Backend):
         """C + A B on a tensor core, for a C of this back end's format."""
         saturate, padding = self.target.saturate, -len(B) % core.block
         target = Target(core.operands, core.operand_rounding, saturate)
-        converter = CompiledBackend(target, self.state, closed=False, threads=1)
+        converter = CompiledBackend(target, self.state, operands_in_format=False, threads=1)
         A = np.pad(converter.apply(ROUND, A), ((0, 0), (0, padding)))
         B = np.pad(converter.apply(ROUND, B), ((0, padding), (0, 0)))
         D, code = np.array(C, _FLOAT64, order="C"), _block_fma(core.fraction_bits is not None)
@@ -247,9 +249,9 @@ class CompiledBackend(Backend):
 
     @cached_property
     def _exact_backend(self) -> Backend:
-        from lowprec.arithmetic.multiprecision import MpmathBackend
+        from lowprec.arithmetic.backends.multiprecision import MpmathBackend
 
-        return MpmathBackend(self.target, self.state, self.closed, 1)
+        return MpmathBackend(self.target, self.state, self.operands_in_format, 1)
 
 
 def _power_of_two(exponent: Any) -> Any:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.arrays import ordering, sums
-from lowprec.arithmetic.arrays.moving import MOVES
-from lowprec.arithmetic.arrays.operands import enter, enter_array
-from lowprec.arithmetic.arrays.refusals import not_simulated
-from lowprec.arithmetic.arrays.ufuncs import Handler
 from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays import ordering, sums
+from lowprec.arrays.moving import MOVES
+from lowprec.arrays.operands import enter, enter_array
+from lowprec.arrays.refusals import not_simulated
+from lowprec.arrays.ufuncs import Handler
 
 
 def _truth(

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.backend import DIV, MUL, MULADD, Backend, Target
+from lowprec.arithmetic.backends.base import DIV, MUL, MULADD, Backend, Target
+from lowprec.arithmetic.backends.multiprecision import in_binary64
 from lowprec.arithmetic.formats import Format
-from lowprec.arithmetic.multiprecision import in_binary64
 from lowprec.arithmetic.rounding import PYCHOP_MODES, RULES
 from lowprec.arithmetic.state import INVALID, OVERFLOW, UNDERFLOW, State
 from lowprec.errors import BreakdownError, LowprecError, missing_extra
@@ -22,8 +22,10 @@ _PYCHOP_XMIN = 2.0**-127
 class PychopBackend(Backend):
     """Needs a format with IEEE's exponent layout, which is all that `pychop.Chop` has."""
 
-    def __init__(self, target: Target, state: State, closed: bool, threads: int) -> None:
-        super().__init__(target, state, closed, threads)
+    def __init__(
+        self, target: Target, state: State, operands_in_format: bool, threads: int
+    ) -> None:
+        super().__init__(target, state, operands_in_format, threads)
         fmt = target.format
         exponent_bits = fmt.emax.bit_length() + 1
         if fmt != Format(fmt.t, 2 ** (exponent_bits - 1) - 1, None, fmt.subnormals):

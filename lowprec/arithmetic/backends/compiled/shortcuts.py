@@ -19,9 +19,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from lowprec.arithmetic.backend import ADD, DIV, MUL, MULADD, SQRT, SUB
-from lowprec.arithmetic.compiled.flow import out_of_line, unless_any
-from lowprec.arithmetic.compiled.general import (
+from lowprec.arithmetic.backends.base import ADD, DIV, MUL, MULADD, SQRT, SUB
+from lowprec.arithmetic.backends.compiled.flow import out_of_line, unless_any
+from lowprec.arithmetic.backends.compiled.general import (
     FAR,
     Operands,
     Outcome,
@@ -32,7 +32,7 @@ from lowprec.arithmetic.compiled.general import (
     with_error,
     with_sign,
 )
-from lowprec.arithmetic.compiled.lanes import (
+from lowprec.arithmetic.backends.compiled.lanes import (
     FLOAT64,
     INT32,
     INT64,
@@ -49,8 +49,8 @@ from lowprec.arithmetic.state import UNDERFLOW, random_bits
 
 NATIVE, SHORT, NARROW, SINGLE, HARDWARE, CARRY, RANDOM, GENERAL = range(8)
 
-Ticket = Callable[[], Lanes]
-"""Emits the instructions for a ticket, so that they stand only where it is used."""
+Counter = Callable[[], Lanes]
+"""Emits the instructions for a counter, so that they stand only where it is used."""
 
 
 class _Attempt(NamedTuple):
@@ -59,15 +59,15 @@ class _Attempt(NamedTuple):
     doubt: Lanes
 
 
-def operate(method: int, op: int, spec: Spec, x: Operands, ticket: Ticket) -> Outcome:
+def operate(method: int, op: int, spec: Spec, x: Operands, counter: Counter) -> Outcome:
     """`op` on the operands x, rounded once."""
     if method == GENERAL:
-        return _surely(op, spec, x, ticket)
+        return _surely(op, spec, x, counter)
     if method == HARDWARE:
-        result, flags = operate(SHORT, op, spec, _widened(x), ticket)
+        result, flags = operate(SHORT, op, spec, _widened(x), counter)
         return x[0].like(result), flags
-    result, flags, doubt = _attempt(method, op, spec, x, ticket)
-    return unless_any(doubt, (result + spec.zero, flags), lambda: _surely(op, spec, x, ticket))
+    result, flags, doubt = _attempt(method, op, spec, x, counter)
+    return unless_any(doubt, (result + spec.zero, flags), lambda: _surely(op, spec, x, counter))
 
 
 def accumulate(
@@ -75,7 +75,7 @@ def accumulate(
     op: int,
     spec: Spec,
     x: Operands,
-    tickets: tuple[Ticket, Ticket],
+    counters: tuple[Counter, Counter],
     normal: bool = False,
 ) -> Outcome:
     """c + a b for ADD or c - a b for SUB, rounded twice, or once for MULADD; x is (a, b, c).
@@ -85,12 +85,12 @@ def accumulate(
     a, b, c = x
 
     def surely() -> Outcome:
-        product, flags = _surely(MUL, spec, (a, b), tickets[0])
-        result, more = _surely(op, spec, (c, product), tickets[1])
+        product, flags = _surely(MUL, spec, (a, b), counters[0])
+        result, more = _surely(op, spec, (c, product), counters[1])
         return result, flags | more
 
     if op == MULADD:
-        return operate(method, op, spec, x, tickets[0])
+        return operate(method, op, spec, x, counters[0])
     if method == GENERAL:
         return surely()
     if method == HARDWARE:
@@ -99,13 +99,13 @@ def accumulate(
         doubt = ~(abs(result) < top)
         if not normal:
             doubt |= (abs(term) <= bottom) & (a != 0.0) & (b != 0.0)
-        careful = partial(accumulate, NARROW, op, spec, _widened(x), tickets)
+        careful = partial(accumulate, NARROW, op, spec, _widened(x), counters)
         return unless_any(doubt, _certain(result)[:2], careful)
     if normal:
         product = _certain(a * b if method == NATIVE else _leading_bits(spec, a * b))
     else:
-        product = _attempt(method, MUL, spec, (a, b), tickets[0])
-    total = _attempt(method, op, spec, (c, product.result), tickets[1])
+        product = _attempt(method, MUL, spec, (a, b), counters[0])
+    total = _attempt(method, op, spec, (c, product.result), counters[1])
     # To nearest, a sum is -0 only if c is, so the quickest methods need not look for that.
     result = total.result + spec.zero if method >= CARRY else total.result
     outcome = result, product.flags | total.flags
@@ -116,11 +116,11 @@ def _widened(x: Operands) -> Operands:
     return tuple(y.to(FLOAT64) for y in x)
 
 
-def _surely(op: int, spec: Spec, x: Operands, ticket: Ticket) -> Outcome:
+def _surely(op: int, spec: Spec, x: Operands, counter: Counter) -> Outcome:
     def call(*flat: Lanes) -> Outcome:
         return general(op, Spec(*flat[: len(spec)]), flat[len(spec) : -1], flat[-1])
 
-    return out_of_line(f"general_{op}", call, *spec, *_widened(x), ticket())
+    return out_of_line(f"general_{op}", call, *spec, *_widened(x), counter())
 
 
 def normal_range(spec: Spec) -> tuple[Lanes, Lanes]:
@@ -133,9 +133,9 @@ def _certain(result: Lanes) -> _Attempt:
     return _Attempt(result, no_flags, no_flags != 0)
 
 
-def _attempt(method: int, op: int, spec: Spec, x: Operands, ticket: Ticket) -> _Attempt:
+def _attempt(method: int, op: int, spec: Spec, x: Operands, counter: Counter) -> _Attempt:
     if method in (CARRY, RANDOM):
-        return _by_carry(op, spec, x, ticket() if method == RANDOM else None)
+        return _by_carry(op, spec, x, counter() if method == RANDOM else None)
     unrounded, top = in_binary64(op, *x), normal_range(spec)[1]
     if method == NATIVE or op in (ADD, SUB):
         # A sum of two numbers of the format is exact if it is subnormal.
@@ -172,16 +172,16 @@ def _by_shifting(spec: Spec, x: Lanes, top: Lanes) -> _Attempt:
     return _Attempt(with_sign(rounded, x), flags, binade >= (bits(x.like(top)) & exponent_bits))
 
 
-def _by_carry(op: int, spec: Spec, x: Operands, ticket: Lanes | None) -> _Attempt:
+def _by_carry(op: int, spec: Spec, x: Operands, counter: Lanes | None) -> _Attempt:
     high, low = with_error(op, spec, *x)
     pattern = bits(high)
     pattern = where(low != 0.0, (pattern - ((pattern ^ bits(low)) >> 63)) | 1, pattern)
     ulp = spec.t.like(1) << (53 - spec.t)
     going, doubt = ulp - 1, _outside_normal_range(op, spec, x, high)
-    if ticket is None:
+    if counter is None:
         addend = _addend(spec, ulp, high < 0.0, (pattern & ulp) != 0)
     else:
-        draw, equal = random_bits(ticket), spec.chance == EQUAL
+        draw, equal = random_bits(counter), spec.chance == EQUAL
         addend = going - where(equal, where(draw < 0, going, 0), draw >> (spec.t + 11))
         # Where the sum just carries or just fails to, bits beyond binary64 decide.
         doubt |= (((pattern + addend + 2) & going) < 4) & ~equal

@@ -5,11 +5,11 @@ from functools import reduce
 
 import numpy as np
 
-from lowprec.arithmetic.backend import ADD, ROUND, Target
-from lowprec.arithmetic.compiled.flow import Chunk, Matrix, Variable, chunks, loop
-from lowprec.arithmetic.compiled.general import Spec, packed, power_of_two, two_sum
-from lowprec.arithmetic.compiled.kernels import Flags
-from lowprec.arithmetic.compiled.lanes import (
+from lowprec.arithmetic.backends.base import ADD, ROUND, Target
+from lowprec.arithmetic.backends.compiled.flow import Chunk, Matrix, Variable, chunks, loop
+from lowprec.arithmetic.backends.compiled.general import Spec, packed, power_of_two, two_sum
+from lowprec.arithmetic.backends.compiled.kernels import Flags
+from lowprec.arithmetic.backends.compiled.lanes import (
     INT64,
     Lanes,
     bits,
@@ -18,7 +18,7 @@ from lowprec.arithmetic.compiled.lanes import (
     trunc,
     where,
 )
-from lowprec.arithmetic.compiled.shortcuts import CARRY, operate
+from lowprec.arithmetic.backends.compiled.shortcuts import CARRY, operate
 from lowprec.arithmetic.state import UNDERFLOW
 from lowprec.arithmetic.tensor_cores import TensorCore
 from lowprec.inputs import Array
@@ -37,10 +37,10 @@ def parameters(core: TensorCore, saturate: bool) -> tuple[Array, Array]:
 
 
 def multiply_add(
-    cuts: bool, spec: Spec, ticket: Lanes, unit: Matrix, D: Matrix, A: Matrix, B: Matrix
+    cuts: bool, spec: Spec, counter: Lanes, unit: Matrix, D: Matrix, A: Matrix, B: Matrix
 ) -> Lanes:
     """D += A B, block by block. The inner dimension is a multiple of the block's length."""
-    flags, block = Flags(ticket), unit[0, 0].to(INT64)
+    flags, block = Flags(counter), unit[0, 0].to(INT64)
     for j in chunks(D.columns):
         for i in loop(0, D.rows):
             total = Variable(D[i, j])
@@ -48,11 +48,11 @@ def multiply_add(
                 if cuts:
                     value, lost = _cut_sum(spec, unit, total.value, A, B, i, j, start)
                     flags.take((value, where(lost, UNDERFLOW, 0)))
-                    outcome = operate(CARRY, ROUND, spec, (value,), ticket.spread)
+                    outcome = operate(CARRY, ROUND, spec, (value,), counter.spread)
                 else:
                     products = (A[i, start + k] * B[start + k, j] for k in range(_IDEAL_BLOCK))
                     pair = _exact_sum(total.value, *products)
-                    outcome = operate(CARRY, ADD, spec, pair, ticket.spread)
+                    outcome = operate(CARRY, ADD, spec, pair, counter.spread)
                 total.value = flags.take(outcome)
             D[i, j] = total.value
     return flags.union()

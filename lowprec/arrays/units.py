@@ -20,7 +20,7 @@ class _Branch(State):
     def __init__(self, parent: State, seed: int | None) -> None:
         self.root: State = _root(parent)
         self.watched = True
-        self.ticket = State(seed, f"branch {parent.reserve(1)}").ticket
+        self.random_counter = State(seed, f"branch {parent.reserve(1)}").random_counter
 
     @property
     def flags(self) -> int:
@@ -57,7 +57,9 @@ def arithmetic_of(unit: ArithmeticUnit) -> Arithmetic:
     arithmetic: Arithmetic = unit.arithmetic
     if arithmetic._is_random:
         arithmetic = replace(arithmetic)
-        vars(arithmetic)["_started"] = ArithmeticUnit(arithmetic, closed=False, state=unit.state)
+        vars(arithmetic)["_started"] = ArithmeticUnit(
+            arithmetic, operands_in_format=False, state=unit.state
+        )
     return arithmetic
 
 

@@ -30,16 +30,18 @@ class Target(NamedTuple):
 
 
 class Backend(ABC):
-    """Elementwise operations, each rounded once and each taking one ticket from `state`.
+    """Elementwise operations, each rounded once and each taking one counter from `state`.
 
-    `closed` promises that every operand, except the operand of ROUND and a factor of `scale`,
-    is a number of the target format.
+    `operands_in_format` promises that every operand, except the operand of ROUND and a factor of
+    `scale`, is a number of the target format.
     """
 
-    def __init__(self, target: Target, state: State, closed: bool, threads: int) -> None:
+    def __init__(
+        self, target: Target, state: State, operands_in_format: bool, threads: int
+    ) -> None:
         self.target = target
         self.state = state
-        self.closed = closed
+        self.operands_in_format = operands_in_format
         self.threads = threads
 
     @abstractmethod

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from lowprec.arithmetic.arrays.operands import Held, enter, enter_array
-from lowprec.arithmetic.arrays.ordering import extreme
-from lowprec.arithmetic.arrays.refusals import not_simulated
 from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays.operands import Held, enter, enter_array
+from lowprec.arrays.ordering import extreme
+from lowprec.arrays.refusals import not_simulated
 from lowprec.errors import LowprecError
 from lowprec.inputs import Array
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.arrays.units import meet
 from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays.units import meet
 from lowprec.errors import LowprecError
 from lowprec.inputs import as_real
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 from numba.core import cgutils
 
-from lowprec.arithmetic.compiled.lanes import (
+from lowprec.arithmetic.backends.compiled.lanes import (
     FLOAT64,
     INT32,
     INT64,

@@ -1,0 +1,1 @@
+"""What carries out the operations: compiled kernels, mpmath, or pychop."""
