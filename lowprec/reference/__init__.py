@@ -1,4 +1,4 @@
-"""High-precision factors and solutions, as mpmath matrices."""
+"""Certified arithmetic on matrices. Its public part gives exact factors and solutions."""
 
 from lowprec.reference.api import lstsq, lu, qr, solve
 from lowprec.reference.singular import svd

@@ -9,10 +9,9 @@ import numpy as np
 
 from lowprec.errors import choose
 from lowprec.inputs import Array
-from lowprec.linalg import QRFactorization
 from lowprec.reference import balls, factors
 from lowprec.reference.balls import Balls
-from lowprec.reference.orthogonal import ExactQ
+from lowprec.reference.orthogonal import ExactQ, Reflections
 from lowprec.reference.split import factors as split
 from lowprec.reference.split.enclosures import Enclosure, require
 from lowprec.reference.split.orthogonal import NormwiseQ, SplitQ
@@ -54,7 +53,7 @@ class Engine:
         """The least squares solution for each column of B, and the inverse of R."""
         return factors.lstsq(A, B)
 
-    def exact_Q(self, f: QRFactorization) -> ExactQ:
+    def exact_Q(self, f: Reflections) -> ExactQ:
         return ExactQ(f)
 
     def error(
@@ -158,7 +157,7 @@ class Split(Engine):
         rows, is_dense = sizes.max(axis=1), np.count_nonzero(A) > 0.75 * A.size
         return bool(is_dense and rows.min() > rows.max() / 16 and sizes.max(axis=0).all())
 
-    def exact_Q(self, f: QRFactorization) -> ExactQ:
+    def exact_Q(self, f: Reflections) -> ExactQ:
         kind = NormwiseQ if self._suits_norms(f.A) else SplitQ
         return kind(self.enclose(f.pivot_columns), f.signs, f.flips, self._last_bits)
 

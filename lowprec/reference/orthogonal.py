@@ -1,13 +1,26 @@
 """The exactly orthogonal Q of the backward error theorems."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from flint import arb
 
-from lowprec.linalg import QRFactorization
+from lowprec.inputs import Array
 from lowprec.reference.balls import Balls, balls, matmul
 from lowprec.reference.factors import triangular_inverse
+
+
+class Reflections(Protocol):
+    """What a Householder factorization of A keeps of its reflectors."""
+
+    @property
+    def A(self) -> Array: ...
+    @property
+    def pivot_columns(self) -> Array: ...
+    @property
+    def signs(self) -> Array: ...
+    @property
+    def flips(self) -> Array: ...
 
 
 class ExactQ:
@@ -19,7 +32,7 @@ class ExactQ:
     _V: Any
     _T: Any
 
-    def __init__(self, f: QRFactorization) -> None:
+    def __init__(self, f: Reflections) -> None:
         stages = np.flatnonzero(f.signs)
         V = balls(f.pivot_columns[:, stages])
         halves = []

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-import scipy
+import scipy  # which loads scipy.linalg on first use
 from flint import arb
 
 from lowprec.inputs import Array
