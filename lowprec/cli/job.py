@@ -119,7 +119,7 @@ class Job:
         with progress_bar("Factoring") as progress:
             result = calls.run(task(progress=progress))
         if self.archive:
-            from lowprec.matrices.files.archive import save_result
+            from lowprec.matrices.result_files import save_result
 
             with progress_bar("Saving"):
                 save_result(self.archive, result)

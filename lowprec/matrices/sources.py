@@ -10,10 +10,10 @@ from typing import Any
 
 from lowprec.errors import LowprecError, unknown
 from lowprec.inputs import MAX_ENTRIES, Array, as_matrix, whole_number
-from lowprec.matrices.files.brackets import read_brackets
+from lowprec.matrices.files.lines import plain
 from lowprec.matrices.files.reading import read_file, suggest_file
 from lowprec.matrices.files.request import Request, excerpt, shortened
-from lowprec.matrices.files.streams import plain
+from lowprec.matrices.files.tables import read_brackets
 from lowprec.matrices.generators import Generator
 from lowprec.matrices.registry import GALLERY, GalleryEntry, gallery_entry
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from lowprec.errors import unknown
 from lowprec.inputs import Array
-from lowprec.matrices.files.assembly import Assembly
+from lowprec.matrices.files.lines import Line
 from lowprec.matrices.files.numerals import Notation
 from lowprec.matrices.files.request import Request, excerpt
-from lowprec.matrices.files.streams import Line
+from lowprec.matrices.files.triplets import Assembly
 
 _TYPE_LINE = re.compile(r"\s*([rcipq])([suhzr])([ae])((\s+\d{1,18}){3,4})\s*", re.I | re.A)
 _SIDES_LINE = re.compile(r"\s*([FM])[GXN ]{0,2}\s+(\d{1,9})\b", re.I)

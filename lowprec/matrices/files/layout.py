@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
+from lowprec.matrices.files.lines import Line
 from lowprec.matrices.files.numerals import is_label, is_number
 from lowprec.matrices.files.request import DELIMITERS, Request, excerpt, remedy
-from lowprec.matrices.files.streams import Line
 
 _INDEX_NAME = re.compile(r"(unnamed: 0|index|idx|id|row|obs|no|nr|#|\.\.\.1|rownames)\.?", re.I)
 _RULE = re.compile(r"[-=_+|:*\s]+")

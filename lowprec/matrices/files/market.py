@@ -9,10 +9,10 @@ import numpy as np
 
 from lowprec.errors import LowprecError, choose
 from lowprec.inputs import Array
-from lowprec.matrices.files.assembly import Assembly
+from lowprec.matrices.files.lines import Line
 from lowprec.matrices.files.numerals import Notation, Row, ordinary_floats
 from lowprec.matrices.files.request import Request, excerpt
-from lowprec.matrices.files.streams import Line
+from lowprec.matrices.files.triplets import Assembly
 
 BANNER = re.compile(r"\s*%+\s*MatrixMarket(?=\s+(matrix|vector)\b|\s*$)|\s*%%MatrixMarket", re.I)
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern", "complex")

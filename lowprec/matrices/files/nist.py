@@ -10,9 +10,9 @@ import numpy as np
 
 from lowprec.errors import unknown
 from lowprec.inputs import Array
+from lowprec.matrices.files.lines import Line
 from lowprec.matrices.files.numerals import Notation
 from lowprec.matrices.files.request import Request
-from lowprec.matrices.files.streams import Line
 
 BANNER = re.compile(r"\s*NIST/ITL StRD")
 _VARIABLES = {

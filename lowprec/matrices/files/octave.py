@@ -9,11 +9,10 @@ from itertools import islice, pairwise
 import numpy as np
 
 from lowprec.inputs import Array
-from lowprec.matrices.files.assembly import Assembly
+from lowprec.matrices.files.lines import Line
 from lowprec.matrices.files.numerals import Notation, Row
-from lowprec.matrices.files.request import Request, Shape, excerpt, shortened
-from lowprec.matrices.files.streams import Line
-from lowprec.matrices.files.variables import Variables
+from lowprec.matrices.files.request import Request, Shape, Variables, excerpt, shortened
+from lowprec.matrices.files.triplets import Assembly
 
 _KEYWORD = re.compile(r"\s*[#%]\s*(name|type|rows|columns|nnz|ndims|size|orient|length): *(.*?)\s*")
 _NUMERIC = re.compile(

@@ -14,20 +14,12 @@ from typing import IO, Any
 
 from lowprec.errors import LowprecError, LowprecWarning
 from lowprec.inputs import MAX_ENTRIES, Array, as_matrix
-from lowprec.matrices.files import binary, bundles, harwell, market, matlab, nist, octave, triplets
-from lowprec.matrices.files.delimited import read_delimited
-from lowprec.matrices.files.hdf5 import open_mat73
+from lowprec.matrices.files import harwell, market, matlab, nist, npy, octave, triplets
+from lowprec.matrices.files.containers import ZIP_SIGNATURES, open_content, peek
+from lowprec.matrices.files.lines import Lines, is_text
 from lowprec.matrices.files.numerals import EXACT_MARK
-from lowprec.matrices.files.request import Request, remedy, shortened
-from lowprec.matrices.files.streams import (
-    Lines,
-    decompressed,
-    is_text,
-    open_bytes,
-    peek,
-    without_compression,
-)
-from lowprec.matrices.files.variables import Variables
+from lowprec.matrices.files.request import Request, Variables, remedy, shortened
+from lowprec.matrices.files.tables import read_delimited
 
 FilePath = str | os.PathLike[str]
 
@@ -42,8 +34,6 @@ _UNREAD = {
     rb"%PDF-|\{\\rtf|\s*<(\?xml|!DOCTYPE|html|table)": ("a formatted document", _CONVERT),
 }
 _MAT73 = re.compile(rb"(?s)MATLAB (7\.3|.{117}\x00\x02IM)")
-_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_TAR = re.compile(rb"(?s).{257}ustar(\x00|  \x00)")
 
 
 def read_matrix(
@@ -115,13 +105,7 @@ def _opened(request: Request) -> Iterator[tuple[Any, Request]]:
         raise request.error("it is a folder. Give a file.")
     try:
         with ExitStack() as stack:
-            stream, name = stack.enter_context(open_bytes(path, request)), path.name
-            if member := _member(stream, stack, request):
-                label = f"{request.name} ({shortened(member.path)})"
-                request, name = replace(request, name=label, variable=None), member.path
-                stream = stack.enter_context(member.open())
-                stream = stack.enter_context(decompressed(stream, request))
-            suffix = Path(without_compression(name).lower()).suffix
+            stream, suffix, request = open_content(path, stack, request)
             yield _read(stream, suffix, stack, request), request
     except (LowprecError, MemoryError):
         raise
@@ -143,17 +127,6 @@ def suggest_file(path: Path) -> str:
     return f"Did you mean {path.with_name(nearest[0])}?" if nearest else ""
 
 
-def _member(stream: IO[bytes], stack: ExitStack, request: Request) -> bundles.Member | None:
-    """The file to read, if `stream` is an archive of files."""
-    start = peek(stream)
-    if _TAR.match(start):
-        return stack.enter_context(bundles.open_tar(stream, request))
-    if start.startswith(_ZIP):
-        archive = stack.enter_context(zipfile.ZipFile(stream))
-        return None if binary.is_npz(archive) else bundles.zip_member(archive, request)
-    return None
-
-
 def _read(stream: IO[bytes], suffix: str, stack: ExitStack, request: Request) -> Any:
     start = peek(stream)
     if not start:
@@ -161,16 +134,16 @@ def _read(stream: IO[bytes], suffix: str, stack: ExitStack, request: Request) ->
     for signature, (kind, advice) in _UNREAD.items():
         if re.match(signature, start):
             raise request.error(f"it is {kind}, which lowprec does not read. {advice}")
-    if is_text(start) and not start.startswith((b"\x93NUMPY", *_ZIP)):
+    if is_text(start) and not start.startswith((b"\x93NUMPY", *ZIP_SIGNATURES)):
         return _read_text(stack.enter_context(closing(Lines(stream, request))), suffix, request)
     request.refuse_options("a binary file", *_TABLE_OPTIONS)
     if start.startswith(b"\x93NUMPY"):
         request.refuse_options("a .npy file", "variable")
-        return binary.read_npy(stream, request)
-    if start.startswith(_ZIP):
-        return binary.read_npz(stream, stack.enter_context(zipfile.ZipFile(stream)), request)
+        return npy.read_npy(stream, request)
+    if start.startswith(ZIP_SIGNATURES):
+        return npy.read_npz(stream, stack.enter_context(zipfile.ZipFile(stream)), request)
     if _MAT73.match(start):
-        return stack.enter_context(open_mat73(stream, request))
+        return stack.enter_context(matlab.open_mat73(stream, request))
     if start.startswith(b"MATLAB") or suffix == ".mat":  # version 4 has no signature
         return matlab.read_mat(stream, request)
     raise request.error(f"it is a binary file of a kind that lowprec does not read. {_CONVERT}")

@@ -10,8 +10,7 @@ import numpy as np
 
 from lowprec.inputs import Array
 from lowprec.matrices.files.numerals import Notation
-from lowprec.matrices.files.request import Request, Shape
-from lowprec.matrices.files.variables import Variables
+from lowprec.matrices.files.request import Request, Shape, Variables
 
 _SPARSE_MEMBERS = {"format", "shape", "data"}
 _LONGEST_HEADER = 2**16
@@ -40,10 +39,6 @@ def read_npy(stream: IO[bytes], request: Request) -> Array:
     stream.seek(0)
     array = np.lib.format.read_array(stream, allow_pickle=False)
     return from_text(array, request) if dtype.kind in "US" else array
-
-
-def is_npz(archive: zipfile.ZipFile) -> bool:
-    return any(name.endswith(".npy") for name in archive.namelist())
 
 
 def read_npz(stream: IO[bytes], archive: zipfile.ZipFile, request: Request) -> Any:

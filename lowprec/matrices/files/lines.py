@@ -1,18 +1,92 @@
-"""Lines that carry no data: comments, empty lines and those skipped on request."""
+"""The lines of a text: decoded one at a time, and rid of comments and empty lines."""
 
+import codecs
+import io
 import re
 from collections.abc import Iterable, Iterator
+from typing import IO
 
+from lowprec.matrices.files.containers import peek
 from lowprec.matrices.files.numerals import EXACT_MARK, SPREADSHEET_ERROR
 from lowprec.matrices.files.request import Request, excerpt
-from lowprec.matrices.files.streams import Line
 
+Line = tuple[int, str]
+"""A line's number, from 1, and its text."""
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_LONGEST_LINE = 2**26
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_PLAIN_FORMS = str.maketrans(
+    {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # full-width ASCII
+    | dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63", "-")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060\u202a\u202c", "")
+)
+_FIXED_SPACES = "\u00a0\u2007\u2009\u202f"
+_SEPARATING_SPACE = re.compile(
+    rf"(?<!\d)[{_FIXED_SPACES}]|[{_FIXED_SPACES}](?!\d{{3}}(?!\d))|\u3000"
+)
 _COMMENT = re.compile(r'\s*"?(#(?![,;\t"])|%|//|!|```)')
 _END_COMMENT = re.compile(r"(?<=[\d.\];,])(\s*#\s|\s+(#|%|//|!)\s*[^\W\d])")
 _EMPTY = re.compile(r'(?!""$)[\s,;|"]*')  # a lone "" is an empty cell
 _OCTAVE_TYPE = re.compile(r"# type: (.*)")
 _OCTAVE_TABLES = ("matrix", "scalar", "float matrix", "float scalar", "bool matrix")
 _MATLAB_DISPLAY = re.compile(r"\s*(1\.0+e[-+]\d+\s+\*|Columns \d+ (through|and) \d+:?)\s*")
+
+
+def is_text(start: bytes) -> bool:
+    return not _CONTROL.search(start.decode(_encoding(start), "replace"))
+
+
+class Lines:
+    """The lines of a text, with typographic characters made plain. Each pass starts afresh."""
+
+    def __init__(self, stream: IO[bytes], request: Request) -> None:
+        encoding = _encoding(peek(stream))
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        self._text = io.TextIOWrapper(stream, encoding, errors)
+        self._request = request
+
+    def close(self) -> None:
+        self._text.detach()  # the stream is its opener's to close
+
+    def __iter__(self) -> Iterator[Line]:
+        self._text.seek(0)
+        for number, line in enumerate(iter(lambda: self._text.readline(_LONGEST_LINE), ""), 1):
+            if len(line) == _LONGEST_LINE:
+                raise self._request.error(
+                    f"the line is longer than the limit of {_LONGEST_LINE:,} characters. "
+                    "Put each row on a line of its own, or save the matrix as .npy.",
+                    number,
+                )
+            line = line.rstrip("\n\x1a")  # DOS programs end a file with Ctrl-Z
+            yield number, line if line.isascii() else plain(line)
+
+
+def plain(line: str) -> str:
+    """`line` with ASCII signs, quotes and spaces. A space that may group digits is kept."""
+    if _UNDECODED.search(line):
+        # Code pages agree on digits, so a wrong guess can garble only labels, which are skipped.
+        line = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    return _SEPARATING_SPACE.sub(" ", line.translate(_PLAIN_FORMS))
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # In UTF-16 without a mark, every other byte of the digits is zero.
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > max(len(start) // 8, 4 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
 
 
 class Tally:
