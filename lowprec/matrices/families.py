@@ -1,6 +1,7 @@
 """The formulas of the gallery's matrices. `registry` checks their parameters."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,60 +9,86 @@ from lowprec.inputs import Array
 
 SINGULAR_VALUE_MODES = ("geometric", "arithmetic", "one-large", "one-small", "random")
 
+Formula = Callable[..., Array]
+SUMMARIES: dict[Formula, str] = {}
 
-def powell_reid(lam: float) -> Array:
+
+def _family(summary: str) -> Callable[[Formula], Formula]:
+    """Put a formula in the gallery, with the parameters and defaults of its signature."""
+
+    def register(formula: Formula) -> Formula:
+        SUMMARIES[formula] = summary
+        return formula
+
+    return register
+
+
+@_family("4 x 3, unstable row-wise without row interchanges")
+def powell_reid(lam: float = 1e17) -> Array:
     """Cox and Higham (1998), (1.3)."""
     return np.array([[0, 2, 1], [lam, lam, 0], [lam, 0, lam], [0, 1, 1]], dtype=float)
 
 
-def van_loan(mu: float) -> Array:
+@_family("6 x 3 with two heavy rows; Cox and Higham's Table 1.1")
+def van_loan(mu: float = 1e12) -> Array:
     """Cox and Higham (1998), (1.4)."""
     light = [[1, 1, 1], [1, 3, 1], [1, -1, 1], [1, 1, 1]]
     return np.array([*light, [mu, mu, mu], [mu, mu, -mu]], dtype=float)
 
 
-def sign_table(lam: float) -> Array:
+@_family("7 x 5, lam on the diagonal; Cox and Higham's Table 5.1")
+def sign_table(lam: float = 1e8) -> Array:
     """Cox and Higham (1998), Table 5.1."""
     return np.where(np.eye(7, 5, dtype=bool), lam, 1.0)
 
 
-def sign_multiplier(epsilon: float) -> Array:
+@_family("4 x 2; the alternative sign's multiplier is near 2/epsilon")
+def sign_multiplier(epsilon: float = 1e-6) -> Array:
     """Cox and Higham (1998), section 5: with sign (5.2) the multiplier is about 2/epsilon."""
     return np.array([[2, 1], [0, 1], [0, 1], [epsilon, 1]], dtype=float)
 
 
-def lauchli(n: int, epsilon: float) -> Array:
+@_family("ones above epsilon I; Gram-Schmidt loses orthogonality on it")
+def lauchli(n: int = 3, epsilon: float = 2.0**-13) -> Array:
     """A row of ones above epsilon I. Once 1 + epsilon^2 rounds to 1, A'A rounds to rank 1."""
     return np.vstack([np.ones(n), epsilon * np.eye(n)])
 
 
-def kahan(n: int, theta: float) -> Array:
+@_family("upper triangular; column pivoting misses its near rank loss")
+def kahan(n: int = 10, theta: float = math.pi / 8) -> Array:
     """diag(1, s, ..., s^(n-1)) times the unit upper triangle with -c above the diagonal."""
     triangle = np.eye(n) - math.cos(theta) * np.triu(np.ones((n, n)), 1)
     return _grade(triangle, math.sin(theta), 1.0)
 
 
-def graded_b(n: int, d1: float, d2: float, seed: int) -> Array:
+@_family("Chang and Paige's D1 B D2, with Dk = diag(1, dk, dk^2, ...)")
+def graded_b(n: int = 20, d1: float = 0.8, d2: float = 1.0, seed: int = 0) -> Array:
     """Chang and Paige's first family, D1 B D2."""
     return _grade(randn(n, n, seed), d1, d2)
 
 
-def graded_u(n: int, d1: float, d2: float, seed: int) -> Array:
+@_family("Chang and Paige's Q D1 U D2, whose R is graded")
+def graded_u(n: int = 20, d1: float = 0.8, d2: float = 1.0, seed: int = 0) -> Array:
     """Chang and Paige's second family, Q D1 U D2. The seed alone decides U and Q."""
     rng = np.random.default_rng(seed)
     U = np.triu(rng.standard_normal((n, n)))
     return np.asarray(_orthonormal(n, n, rng) @ _grade(U, d1, d2))
 
 
-def randn(m: int, n: int, seed: int) -> Array:
-    return np.random.default_rng(seed).standard_normal((m, n))
-
-
-def rand(m: int, n: int, seed: int) -> Array:
+@_family("independent entries, uniform on [0, 1)")
+def rand(m: int = 10, n: int = 10, seed: int = 0) -> Array:
     return np.random.default_rng(seed).random((m, n))
 
 
-def randsvd(m: int, n: int, kappa: float, mode: str, seed: int) -> Array:
+@_family("independent standard normal entries")
+def randn(m: int = 10, n: int = 10, seed: int = 0) -> Array:
+    return np.random.default_rng(seed).standard_normal((m, n))
+
+
+@_family("random singular vectors, 2-norm 1, condition number kappa")
+def randsvd(
+    m: int = 10, n: int = 10, kappa: float = 100.0, mode: str = "geometric", seed: int = 0
+) -> Array:
     """U diag(sigma) V' with random orthonormal U and V, and sigma from 1 down to 1/kappa."""
     rng = np.random.default_rng(seed)
     p = min(m, n)
@@ -77,7 +104,8 @@ def randsvd(m: int, n: int, kappa: float, mode: str, seed: int) -> Array:
     return np.asarray((U * sigma) @ V.T)
 
 
-def row_scaled(m: int, n: int, spread: float, seed: int) -> Array:
+@_family("normal rows in random order, their scales spanning spread")
+def row_scaled(m: int = 10, n: int = 10, spread: float = 1e4, seed: int = 0) -> Array:
     """Standard normal rows times scales from spread^-1/2 to spread^1/2, in random order.
 
     Centring the scales on 1 makes the most of a narrow exponent range.
@@ -88,7 +116,10 @@ def row_scaled(m: int, n: int, spread: float, seed: int) -> Array:
     return np.asarray(spread ** rng.permutation(exponents)[:, None] * B)
 
 
-def dependent_rows(m: int, n: int, heavy: int, mu: float, seed: int) -> Array:
+@_family("repeated heavy rows, on which blocked QR is unstable row-wise")
+def dependent_rows(
+    m: int = 60, n: int = 40, heavy: int = 3, mu: float = 1e6, seed: int = 0
+) -> Array:
     """Standard normal, but the first `heavy` rows occur twice and are multiplied by mu.
 
     Rows are sorted and columns are in the order of column pivoting, so that unblocked
@@ -103,15 +134,18 @@ def dependent_rows(m: int, n: int, heavy: int, mu: float, seed: int) -> Array:
     return np.asarray(A[:, qr(A, mode="r", pivoting=True, check_finite=False)[1]])
 
 
-def hilbert(m: int, n: int) -> Array:
+@_family("entries 1/(i + j - 1)")
+def hilbert(m: int = 6, n: int = 6) -> Array:
     return np.asarray(1 / np.add.outer(np.arange(1.0, m + 1), np.arange(n)))
 
 
-def vandermonde(m: int, n: int) -> Array:
+@_family("powers 0 to n - 1 of m equispaced points in [0, 1]")
+def vandermonde(m: int = 6, n: int = 6) -> Array:
     return np.asarray(np.linspace(0, 1, m)[:, None] ** np.arange(n))
 
 
-def wilkinson(n: int) -> Array:
+@_family("growth 2^(n-1) in LU with partial pivoting")
+def wilkinson(n: int = 10) -> Array:
     """Partial pivoting makes no interchange, and the last column doubles at each stage."""
     A = np.eye(n) - np.tri(n, k=-1)
     A[:, -1] = 1

@@ -1,5 +1,6 @@
 """The gallery: test matrices by name, with their parameters and defaults."""
 
+import inspect
 import math
 import sys
 from collections.abc import Callable, Mapping
@@ -64,80 +65,13 @@ class GalleryEntry:
         return A
 
 
-def _entry(build: Callable[..., Array], summary: str, **defaults: object) -> GalleryEntry:
+def _entry(build: Callable[..., Array], summary: str) -> GalleryEntry:
+    defaults = {name: p.default for name, p in inspect.signature(build).parameters.items()}
     name = build.__name__.replace("_", "-")
     return GalleryEntry(name, summary, MappingProxyType(defaults), build)
 
 
-_ENTRIES = (
-    _entry(families.powell_reid, "4 x 3, unstable row-wise without row interchanges", lam=1e17),
-    _entry(families.van_loan, "6 x 3 with two heavy rows; Cox and Higham's Table 1.1", mu=1e12),
-    _entry(families.sign_table, "7 x 5, lam on the diagonal; Cox and Higham's Table 5.1", lam=1e8),
-    _entry(
-        families.sign_multiplier,
-        "4 x 2; the alternative sign's multiplier is near 2/epsilon",
-        epsilon=1e-6,
-    ),
-    _entry(
-        families.lauchli,
-        "ones above epsilon I; Gram-Schmidt loses orthogonality on it",
-        n=3,
-        epsilon=2.0**-13,
-    ),
-    _entry(
-        families.kahan,
-        "upper triangular; column pivoting misses its near rank loss",
-        n=10,
-        theta=math.pi / 8,
-    ),
-    _entry(
-        families.graded_b,
-        "Chang and Paige's D1 B D2, with Dk = diag(1, dk, dk^2, ...)",
-        n=20,
-        d1=0.8,
-        d2=1.0,
-        seed=0,
-    ),
-    _entry(
-        families.graded_u,
-        "Chang and Paige's Q D1 U D2, whose R is graded",
-        n=20,
-        d1=0.8,
-        d2=1.0,
-        seed=0,
-    ),
-    _entry(families.rand, "independent entries, uniform on [0, 1)", m=10, n=10, seed=0),
-    _entry(families.randn, "independent standard normal entries", m=10, n=10, seed=0),
-    _entry(
-        families.randsvd,
-        "random singular vectors, 2-norm 1, condition number kappa",
-        m=10,
-        n=10,
-        kappa=100.0,
-        mode="geometric",
-        seed=0,
-    ),
-    _entry(
-        families.row_scaled,
-        "normal rows in random order, their scales spanning spread",
-        m=10,
-        n=10,
-        spread=1e4,
-        seed=0,
-    ),
-    _entry(
-        families.dependent_rows,
-        "repeated heavy rows, on which blocked QR is unstable row-wise",
-        m=60,
-        n=40,
-        heavy=3,
-        mu=1e6,
-        seed=0,
-    ),
-    _entry(families.hilbert, "entries 1/(i + j - 1)", m=6, n=6),
-    _entry(families.vandermonde, "powers 0 to n - 1 of m equispaced points in [0, 1]", m=6, n=6),
-    _entry(families.wilkinson, "growth 2^(n-1) in LU with partial pivoting", n=10),
-)
+_ENTRIES = [_entry(build, summary) for build, summary in families.SUMMARIES.items()]
 GALLERY: Mapping[str, GalleryEntry] = MappingProxyType({entry.name: entry for entry in _ENTRIES})
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from lowprec.errors import LowprecError, unknown
 from lowprec.inputs import MAX_ENTRIES, Array, as_matrix, whole_number
-from lowprec.matrices.files.lines import plain
+from lowprec.matrices.files.lines import plain_ascii
 from lowprec.matrices.files.reading import read_file, suggest_file
 from lowprec.matrices.files.request import Request, excerpt, shortened
 from lowprec.matrices.files.tables import read_brackets
@@ -33,7 +33,7 @@ def load_matrix(text: str, **options: Any) -> Array:
     if text.lstrip().startswith("["):
         request = Request("The matrix literal", **options)
         request.refuse_options("a literal", "variable", "skip_rows", "layout")
-        A = read_brackets(enumerate(plain(text).splitlines(), 1), 1, request, ratios=True)
+        A = read_brackets(enumerate(plain_ascii(text).splitlines(), 1), 1, request, ratios=True)
         return as_matrix(A, request.name, request.max_entries)
     name, _, settings = text.partition(":")
     if _in_gallery(name):
@@ -138,7 +138,7 @@ def _settings(text: str) -> dict[str, Any]:
             raise LowprecError(
                 f"{shortened(key)} is given twice in {excerpt(text, 80)}. Give it once."
             )
-        settings[key] = value if key == "variable" else _value(plain(value))
+        settings[key] = value if key == "variable" else _value(plain_ascii(value))
     return settings
 
 

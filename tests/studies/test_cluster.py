@@ -104,7 +104,7 @@ def test_a_worker_without_lowprec_and_then_none(machines, reference, tmp_path, m
     machines.await_workers(0)
     worker = machines.add_worker()
     machines.await_workers(1)
-    monkeypatch.setattr(cluster, "_DESERTED_SECONDS", 0)
+    monkeypatch.setattr(cluster, "_NO_WORKER_SECONDS", 0)
     with pytest.raises(lp.LowprecError, match=r"no workers left\. Finished cases are kept"):
         machines.run(
             reference[0],

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from lowprec.studies.functions.digests import Survey
+from lowprec.studies.functions.digests import Dependencies
 
 HELPERS = """
 FACTOR = 7
@@ -102,7 +102,7 @@ EDITS = [
 
 @pytest.mark.parametrize(("old", "new"), EDITS)
 def test_an_edit_changes_the_digest(define, old, new):
-    assert Survey(define()).digest != Survey(define(old, new)).digest
+    assert Dependencies(define()).digest != Dependencies(define(old, new)).digest
 
 
 @pytest.mark.parametrize(
@@ -110,19 +110,19 @@ def test_an_edit_changes_the_digest(define, old, new):
     [("# a comment", "\n\n"), ("UNRELATED = 1", "UNRELATED = 2"), ("UNUSED = 1", "UNUSED = 2")],
 )
 def test_what_the_function_does_not_use_does_not(define, old, new):
-    assert Survey(define()).digest == Survey(define(old, new, "<cell 2>")).digest
+    assert Dependencies(define()).digest == Dependencies(define(old, new, "<cell 2>")).digest
 
 
 def test_calling_it_does_not(define):
-    before = Survey(f := define()).digest
+    before = Dependencies(f := define()).digest
     for _ in range(100):  # the interpreter rewrites code that is often run
         f(None)
-    assert Survey(f).digest == before
+    assert Dependencies(f).digest == before
 
 
 def test_other_processes_agree(define, tmp_path):
-    program = f"{SOURCE}\nfrom {Survey.__module__} import Survey\nprint(Survey(f).digest)"
-    expected = Survey(define()).digest
+    program = f"{SOURCE}\nfrom {Dependencies.__module__} import *\nprint(Dependencies(f).digest)"
+    expected = Dependencies(define()).digest
     for seed in ("1", "2"):
         paths = os.pathsep.join(sys.path)
         environment = os.environ | {"PYTHONHASHSEED": seed, "PYTHONPATH": paths}

@@ -15,7 +15,6 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from lowprec.errors import unknown
 from lowprec.matrices.files.request import Request, ask_for_one, listed, shortened
 
 _DECOMPRESSORS: dict[bytes, Any] = {
@@ -145,7 +144,7 @@ def _choose(members: Iterator[Member], request: Request) -> Member:
         named = [file for file in files if wanted in (file.path, PurePosixPath(file.path).name)]
         candidates = named or [file for file in candidates if file.uncompressed.stem == wanted]
         if not candidates:
-            raise request.error(str(unknown("file", wanted, [file.path for file in files])))
+            raise request.unknown_error("file", wanted, [file.path for file in files])
     else:
         candidates = _suitesparse_member(candidates, request) or candidates
     if len(candidates) > 1:

@@ -10,11 +10,10 @@ from itertools import chain, islice, pairwise
 
 import numpy as np
 
-from lowprec.errors import unknown
 from lowprec.inputs import Array
 from lowprec.matrices.files.lines import Line
-from lowprec.matrices.files.numerals import Notation
-from lowprec.matrices.files.request import Request, excerpt
+from lowprec.matrices.files.numerals import Notation, stored
+from lowprec.matrices.files.request import CUT_SHORT, Request, excerpt
 from lowprec.matrices.files.triplets import Assembly
 
 _TYPE_LINE = re.compile(r"\s*([rcipq])([suhzr])([ae])((\s+\d{1,18}){3,4})\s*", re.I | re.A)
@@ -29,7 +28,6 @@ _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+]\d+$)")  # Fortran drops the E of
 _TOUCHING = re.compile(r"([ED][-+]\d+)(?=[-+])")
 _EXPONENT = re.compile(r"[-+]\d\d+$")
 _MIRROR_SIGNS = {"u": 0, "r": 0, "s": 1, "h": 1, "z": -1}
-_CUT_SHORT = "The file may be cut short: fetch or write it again."
 
 
 @dataclass(frozen=True)
@@ -59,9 +57,7 @@ def read_harwell(lines: Iterable[Line], type_line: int, request: Request) -> Arr
     field, symmetry, storage = header.group(1, 2, 3)
     m, n, count = map(int, header[4].split()[:3])
     if field == "c":
-        raise request.error(
-            "the matrix is complex, and lowprec works on real numbers. Give a real one.", type_line
-        )
+        raise request.complex_error(line=type_line)
     if storage == "e" or field == "q":
         fault = "a sum of finite elements" if storage == "e" else "a pattern without its values"
         raise request.error(f"it holds {fault}. Give the assembled matrix.", type_line)
@@ -72,7 +68,7 @@ def read_harwell(lines: Iterable[Line], type_line: int, request: Request) -> Arr
     line, text = next(rest)
     formats = [_fields(part, line, request) for part in _FORMAT.findall(text)]
     if len(formats) < 2 + (field != "p"):
-        raise request.error(f"a format is missing from {excerpt(text)}. {_CUT_SHORT}", line)
+        raise request.error(f"a format is missing from {excerpt(text)}. {CUT_SHORT}", line)
 
     following = next(rest, (0, ""))
     sides = _SIDES_LINE.match(following[1])
@@ -91,7 +87,7 @@ def read_harwell(lines: Iterable[Line], type_line: int, request: Request) -> Arr
     if variable not in names:
         if request.variable is None:
             raise request.error("it holds no dense right-hand side. Give another file.")
-        raise request.error(str(unknown("variable", variable, names)))
+        raise request.unknown_error("variable", variable, names)
     if sides and variable == "b":
         request.check_size((m, int(sides[2])))
         return body.read(m * int(sides[2]), formats[-1], "right-hand sides").reshape(-1, m).T
@@ -136,18 +132,15 @@ class _Body:
                 surplus = text[wanted * fields.width : 72 if len(text) <= 80 else None]
                 if surplus.strip() or not all(cells):
                     raise self.request.error(
-                        f"its {what} do not fit the header after {done} of {count}. {_CUT_SHORT}",
+                        f"its {what} do not fit the header after {done} of {count}. {CUT_SHORT}",
                         line,
                     )
             if done + wanted == count:
                 self._check_last(cells[-2] if wanted > 1 else previous, cells[-1], fields, line)
+            written = cells
             if fields.decimals or fields.scale:
-                values = notation.row([self._spelled(cell, fields, line) for cell in cells], line)
-            else:
-                values = notation.row(cells, line)
-            if values.dtype == object:
-                numbers = numbers.astype(object, copy=False)
-            numbers[done : done + wanted] = values
+                written = [self._spelled(cell, fields, line) for cell in cells]
+            numbers = stored(numbers, slice(done, done + wanted), notation.row(written, line))
             done, previous = done + wanted, cells[-1]
         return numbers
 
@@ -175,4 +168,4 @@ class _Body:
         """Cutting the last number anywhere leaves a number, but not one with a whole exponent."""
         same_digits = len(previous.partition(".")[2]) >= fields.decimals + 4
         if same_digits and _EXPONENT.search(previous) and not _EXPONENT.search(last):
-            raise self.request.error(f"{excerpt(last)} lacks its exponent. {_CUT_SHORT}", line)
+            raise self.request.error(f"{excerpt(last)} lacks its exponent. {CUT_SHORT}", line)

@@ -137,7 +137,12 @@ def _count_headings(rows: Sequence[list[str]], width: int, labels: int, delimite
         numbers = sum(map(is_number, cells[labels:]))
         words = sum(map(is_label, cells))
         annotated_entry = width == 1 and any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in cells)
-        if cells[:1] == [""] and _counts(cells[1:], (0,)) and labels < 2 and len(cells) == width:
+        if (
+            cells[:1] == [""]
+            and _are_consecutive(cells[1:], (0,))
+            and labels < 2
+            and len(cells) == width
+        ):
             column = [row[0] for row in rows[i + 1 :] if row]
             if column and all(column) and (labels or all(map(str.isdigit, column))):
                 return i + 1  # pandas numbers the columns, and leaves the corner empty
@@ -154,7 +159,7 @@ def _count_headings(rows: Sequence[list[str]], width: int, labels: int, delimite
     return min(count, len(rows) - 1)
 
 
-def _counts(cells: Sequence[str], starts: Sequence[int] = (0, 1)) -> bool:
+def _are_consecutive(cells: Sequence[str], starts: Sequence[int] = (0, 1)) -> bool:
     """Whether `cells` are consecutive whole numbers, from one of `starts`."""
     return any(all(cell == str(i) for i, cell in enumerate(cells, start)) for start in starts)
 
@@ -172,7 +177,7 @@ class _Table:
     def index_columns(self, header: Line | None) -> int:
         """1 if the first column numbers the rows and the header says so, and otherwise 0."""
         column = [cells[0] for cells in self.rows if len(cells) == self.width]
-        counts = _counts(column)
+        counts = _are_consecutive(column)
         if header is None:
             if counts and len(column) > 3:
                 drop = remedy("skip_columns", 1)
@@ -217,7 +222,11 @@ class _Table:
     def check_first_row(self, labels: int) -> None:
         """Column names may be numbers too: pandas' 0, 1, 2, or years."""
         (line, text), names = self.lines[0], self.rows[0][labels:]
-        if len(names) < 2 or len(self.rows) < 2 or not _counts(names, (0, *range(1900, 2100))):
+        if (
+            len(names) < 2
+            or len(self.rows) < 2
+            or not _are_consecutive(names, (0, *range(1900, 2100)))
+        ):
             return
         skip, keep = remedy("skip_rows", line), remedy("skip_rows", line - 1)
         below = (cell.lstrip("+-") for cells in self.rows[1:] for cell in cells[labels:])

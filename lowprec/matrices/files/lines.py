@@ -67,10 +67,10 @@ class Lines:
                     number,
                 )
             line = line.rstrip("\n\x1a")  # DOS programs end a file with Ctrl-Z
-            yield number, line if line.isascii() else plain(line)
+            yield number, line if line.isascii() else plain_ascii(line)
 
 
-def plain(line: str) -> str:
+def plain_ascii(line: str) -> str:
     """`line` with ASCII signs, quotes and spaces. A space that may group digits is kept."""
     if _UNDECODED.search(line):
         # Code pages agree on digits, so a wrong guess can garble only labels, which are skipped.
@@ -89,7 +89,7 @@ def _encoding(start: bytes) -> str:
     return "utf-8"
 
 
-class Tally:
+class SkippedLines:
     """Lines of one kind that were skipped: how many, and the first few."""
 
     def __init__(self, kind: str) -> None:
@@ -114,7 +114,11 @@ class Tally:
 
 def content_lines(lines: Iterable[Line], request: Request) -> Iterator[Line]:
     """The lines that may hold data. A pass that reaches the end notes all that it skipped."""
-    asked, comments, empty = Tally("as asked:"), Tally("comment"), Tally("empty")
+    asked, comments, empty = (
+        SkippedLines("as asked:"),
+        SkippedLines("comment"),
+        SkippedLines("empty"),
+    )
     previous, variables = 0, 0
     for number, text in lines:
         if number <= (request.skip_rows or 0):

@@ -11,7 +11,7 @@ from lowprec.errors import LowprecError, choose
 from lowprec.inputs import Array
 from lowprec.matrices.files.lines import Line
 from lowprec.matrices.files.numerals import Notation, Row, ordinary_floats
-from lowprec.matrices.files.request import Request, excerpt
+from lowprec.matrices.files.request import CUT_SHORT, Request, excerpt
 from lowprec.matrices.files.triplets import Assembly
 
 BANNER = re.compile(r"\s*%+\s*MatrixMarket(?=\s+(matrix|vector)\b|\s*$)|\s*%%MatrixMarket", re.I)
@@ -64,9 +64,7 @@ def _read_header(banner: Line, size: Row | None, request: Request) -> _Header:
     except LowprecError as error:
         raise request.error(str(error), banner[0]) from None
     if field == "complex":
-        raise request.error(
-            "the matrix is complex, and lowprec works on real numbers. Give a real one.", banner[0]
-        )
+        raise request.complex_error(line=banner[0])
     line, cells = size or (banner[0] + 1, [])
     if len(cells) != 2 + coordinate or not all(re.fullmatch(r"\+?\d{1,30}", c) for c in cells):
         wanted = "rows, columns and entries" if coordinate else "rows and columns"
@@ -110,8 +108,7 @@ def _batches(
         done += len(batch)
     if done < header.count:
         raise request.error(
-            f"the size calls for {header.count} entries, but only {done} follow. "
-            "The file may be cut short: fetch or write it again.",
+            f"the size calls for {header.count} entries, but only {done} follow. {CUT_SHORT}",
             header.line,
         )
 

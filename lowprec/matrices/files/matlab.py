@@ -81,7 +81,7 @@ def _listing(stream: IO[bytes], tag: struct.Struct) -> Iterator[tuple[int, Any]]
     while len(first := stream.read(tag.size)) == tag.size:
         kind, size = tag.unpack(first)
         if kind == _COMPRESSED:
-            start = _Inflating(stream, size).read(8192)
+            start = _Decompressing(stream, size).read(8192)
         else:
             start = first + stream.read(min(size, 8192))
         if size and tag.unpack_from(start, 2 * tag.size)[0] & 0xFF != _OPAQUE_CLASS:
@@ -94,15 +94,15 @@ def _check_variable(stream: IO[bytes], offset: int, tag: struct.Struct, request:
     stream.seek(offset)
     kind, size = tag.unpack(stream.read(tag.size))
     request.check_bytes(size)
-    content: _Forward = stream
+    content: _ForwardStream = stream
     if kind == _COMPRESSED:
-        content = _Inflating(stream, size)
+        content = _Decompressing(stream, size)
         _, size = tag.unpack(content.read(tag.size))
         request.check_bytes(size)
     _check_parts(content, content.tell() + size, tag, request)
 
 
-class _Inflating:
+class _Decompressing:
     """The next `size` bytes of a stream, decompressed a little at a time. It only goes forward."""
 
     def __init__(self, stream: IO[bytes], size: int) -> None:
@@ -130,10 +130,10 @@ class _Inflating:
             pass
 
 
-_Forward = IO[bytes] | _Inflating
+_ForwardStream = IO[bytes] | _Decompressing
 
 
-def _check_parts(stream: _Forward, end: int, tag: struct.Struct, request: Request) -> None:
+def _check_parts(stream: _ForwardStream, end: int, tag: struct.Struct, request: Request) -> None:
     """SciPy crashes the interpreter at a part whose type is unknown, or that is missing.
 
     It also loads a structure whole, so every array in one must be within the limit.
@@ -240,9 +240,7 @@ def _part(group: Any, key: str) -> Any:
 
 def _values(name: str, dataset: Any, request: Request) -> Any:
     if dataset.dtype.names:
-        raise request.error(
-            f"{shortened(name)} is complex, and lowprec works on real numbers. Give a real matrix."
-        )
+        raise request.complex_error(name)
     if dataset.external or dataset.is_virtual or dataset.dtype.kind not in "biuf":
         raise ValueError("a variable is not stored as MATLAB stores it")
     request.check_count(dataset.size - 1)  # the column pointers are one more than the columns

@@ -8,7 +8,6 @@ from itertools import islice
 
 import numpy as np
 
-from lowprec.errors import unknown
 from lowprec.inputs import Array
 from lowprec.matrices.files.lines import Line
 from lowprec.matrices.files.numerals import Notation
@@ -28,7 +27,7 @@ def read_nist(lines: Iterable[Line], request: Request) -> Array:
     """The model's design matrix, or another of its variables. Powers of x are rounded once."""
     variable = request.variable or ("y" if request.vector else "A")
     if variable not in _VARIABLES:
-        raise request.error(str(unknown("variable", variable, _VARIABLES)))
+        raise request.unknown_error("variable", variable, _VARIABLES)
     description = "\n".join(text for _, text in islice(lines, _DESCRIPTION_LINES))
     data = _read_data(lines, description, request)
     if variable == "data":

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -80,6 +81,14 @@ def ordinary_floats(cells: Sequence[str]) -> Array | None:
         return None
     underflowed = not values.all() and _TINY_EXPONENT.search(text)
     return values if np.isfinite(values).all() and not underflowed else None
+
+
+def stored(A: Array, where: Any, values: Array) -> Array:
+    """A with `values` at `where`. It becomes an array of objects if they are one."""
+    if values.dtype == object:
+        A = A.astype(object, copy=False)
+    A[where] = values
+    return A
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 
 from lowprec.inputs import Array
 from lowprec.matrices.files.lines import Line
-from lowprec.matrices.files.numerals import Notation, Row
-from lowprec.matrices.files.request import Request, Shape, Variables, excerpt, shortened
+from lowprec.matrices.files.numerals import Notation, Row, stored
+from lowprec.matrices.files.request import CUT_SHORT, Request, Shape, Variables, excerpt, shortened
 from lowprec.matrices.files.triplets import Assembly
 
 _KEYWORD = re.compile(r"\s*[#%]\s*(name|type|rows|columns|nnz|ndims|size|orient|length): *(.*?)\s*")
@@ -108,10 +108,7 @@ def _shape(variable: _Variable, request: Request) -> Shape:
 def _load(lines: Iterable[Line], variable: _Variable, shape: Shape, request: Request) -> Array:
     kind, name = variable.kind, shortened(variable.keywords["name"])
     if "complex" in kind:
-        raise request.error(
-            f"{name} is complex, and lowprec works on real numbers. Give a real matrix.",
-            variable.line,
-        )
+        raise request.complex_error(name, variable.line)
     if kind.endswith("range"):  # how Octave rounds its length and last entry depends on the version
         raise request.error(
             f"{name} is stored as a range, without its entries. Save {name}(:) instead.",
@@ -162,15 +159,12 @@ def _table(rows: Iterator[Row], shape: Shape, notation: Notation, variable: _Var
                 f"{variable.line} gives. Correct one of them, or save the file again.",
                 line,
             )
-        values = notation.row(cells, line)
-        if values.dtype == object:
-            table = table.astype(object, copy=False)
-        table[done] = values
+        table = stored(table, done, notation.row(cells, line))
         done += 1
     if done < shape[0]:
         raise notation.request.error(
             f"the header calls for {shape[0]} lines of numbers, but only {done} follow. "
-            "The file may be cut short: fetch or save it again.",
+            + CUT_SHORT,
             variable.line,
         )
     return table

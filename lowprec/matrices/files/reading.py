@@ -25,7 +25,7 @@ FilePath = str | os.PathLike[str]
 
 _TABLE_OPTIONS = ("delimiter", "decimal", "skip_rows", "skip_columns", "layout")
 _CONVERT = "Save the matrix as CSV, Matrix Market, .npy, .npz or .mat."
-_UNREAD = {
+_UNSUPPORTED = {
     rb"Octave-1-[LB]": ("in Octave's binary format", "Save it with save -v7, or as text."),
     rb"\x89HDF": ("an HDF5 file that MATLAB did not write", _CONVERT),
     rb"\xd0\xcf\x11\xe0": ("an Excel workbook", "Save the sheet as CSV."),
@@ -131,7 +131,7 @@ def _read(stream: IO[bytes], suffix: str, stack: ExitStack, request: Request) ->
     start = peek(stream)
     if not start:
         raise request.error("it is empty. Give a file with numbers in it.")
-    for signature, (kind, advice) in _UNREAD.items():
+    for signature, (kind, advice) in _UNSUPPORTED.items():
         if re.match(signature, start):
             raise request.error(f"it is {kind}, which lowprec does not read. {advice}")
     if is_text(start) and not start.startswith((b"\x93NUMPY", *ZIP_SIGNATURES)):

@@ -13,6 +13,7 @@ from lowprec.inputs import MAX_ENTRIES, as_matrix, check_size, true_or_false, wh
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 LAYOUTS = ("table", "triplets", "symmetric")
+CUT_SHORT = "The file may be cut short: fetch or write it again."
 
 Shape = tuple[int, ...]
 _MOST_LISTED = 8
@@ -56,6 +57,15 @@ class Request:
     def error(self, message: str, line: int | None = None) -> LowprecError:
         """The error for a fault in the file, at `line` if that is known."""
         return LowprecError(f"{self.name}{f', line {line}' if line else ''}: {message}")
+
+    def complex_error(self, what: str = "the matrix", line: int | None = None) -> LowprecError:
+        return self.error(
+            f"{shortened(what)} is complex, and lowprec works on real numbers. Give a real matrix.",
+            line,
+        )
+
+    def unknown_error(self, what: str, given: str, valid: Iterable[str]) -> LowprecError:
+        return self.error(str(unknown(what, given, valid)))
 
     def note(self, topic: str, message: str) -> None:
         """Keep the first remark on each topic, to be shown if the reading succeeds."""
@@ -126,7 +136,7 @@ class Variables:
             if others := [key for key in self.shapes if key != name]:
                 request.note("variable", f"read {shortened(name)}, and skipped {listed(others)}")
         elif name not in self.shapes:
-            raise request.error(str(unknown("variable", name, self.shapes)))
+            raise request.unknown_error("variable", name, self.shapes)
         return self.load(name)
 
     def _default(self, request: Request) -> str:

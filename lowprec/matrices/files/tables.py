@@ -7,13 +7,14 @@ import numpy as np
 
 from lowprec.inputs import Array
 from lowprec.matrices.files.layout import Layout, find_layout, split, trimmed
-from lowprec.matrices.files.lines import Line, Tally, content_lines
+from lowprec.matrices.files.lines import Line, SkippedLines, content_lines
 from lowprec.matrices.files.numerals import (
     Notation,
     Row,
     find_notation,
     is_label,
     is_number,
+    stored,
     why_not_a_number,
 )
 from lowprec.matrices.files.request import Request, excerpt, remedy
@@ -37,21 +38,20 @@ def read_delimited(lines: Iterable[Line], request: Request) -> Array:
     sample = _sample(content_lines(lines, request))
     if not sample:
         raise request.error("it is empty, or holds only comments. Give a file with numbers in it.")
-    if opening := find_opening(sample):
+    if opening := _find_opening(sample):
         return read_brackets(content_lines(lines, request), opening, request)
     layout = find_layout(sample, request)
     columns = layout.width - layout.labels
     count = 0
-    for count, _ in enumerate(_body(lines, layout, request), 1):
+    for count, _ in enumerate(
+        _below_headings(content_lines(lines, request), layout.first_line, request), 1
+    ):
         request.check_count(count * columns)
 
     notation = find_notation(_rows(lines, layout, request), layout.delimiter, request)
     A, filled = np.empty((count, columns)), 0
     for line, cells in _rows(lines, layout, request):
-        values = notation.row(cells, line, layout.labels)
-        if values.dtype == object:
-            A = A.astype(object, copy=False)
-        A[filled] = values
+        A = stored(A, filled, notation.row(cells, line, layout.labels))
         filled += 1
     return A[:filled]
 
@@ -66,10 +66,10 @@ def _sample(lines: Iterable[Line]) -> list[Line]:
     return sample
 
 
-def _body(lines: Iterable[Line], layout: Layout, request: Request) -> Iterator[Line]:
-    headings = Tally("heading")
-    for line, text in content_lines(lines, request):
-        if line < layout.first_line:
+def _below_headings(lines: Iterable[Line], first_line: int, request: Request) -> Iterator[Line]:
+    headings = SkippedLines("heading")
+    for line, text in lines:
+        if line < first_line:
             headings.add(line, text)
         else:
             yield line, text
@@ -78,8 +78,8 @@ def _body(lines: Iterable[Line], layout: Layout, request: Request) -> Iterator[L
 
 def _rows(lines: Iterable[Line], layout: Layout, request: Request) -> Iterator[Row]:
     """The cells that must be numbers. Text below the last row is skipped, and noted."""
-    footer, fault = Tally("closing text"), None
-    for line, text in _body(lines, layout, request):
+    footer, fault = SkippedLines("closing text"), None
+    for line, text in _below_headings(content_lines(lines, request), layout.first_line, request):
         cells = split(text, layout.delimiter)
         if len(cells) > layout.width and not any(cells[layout.width :]):
             cells = cells[: layout.width]
@@ -167,7 +167,7 @@ def _check_fixed_spaces(cells: list[str], line: int, request: Request) -> None:
             )
 
 
-def find_opening(sample: Sequence[Line]) -> int | None:
+def _find_opening(sample: Sequence[Line]) -> int | None:
     """The line on which a bracketed matrix starts, if only headings come before it."""
     for line, text in sample:
         if _OPENING.match(text) and not _ROW_LABEL.match(text):
@@ -184,7 +184,11 @@ def read_brackets(
     request.refuse_options("a matrix in brackets", "delimiter", "skip_columns")
     notation = Notation(request, request.decimal or ".", ratios)
     rows: list[Array] = []
-    for line, cells in _Scanner(request).rows(_from_opening(lines, opening, request)):
+    bare = (
+        (line, _DTYPE.sub("", re.sub(f"^{_PREFIX}", "", text) if line == opening else text))
+        for line, text in _below_headings(lines, opening, request)
+    )
+    for line, cells in _BracketScanner(request).rows(bare):
         request.check_count((len(rows) + 1) * len(cells))
         rows.append(notation.row(cells, line))
         if len(cells) != len(rows[0]):
@@ -196,18 +200,7 @@ def read_brackets(
     return np.array(rows)
 
 
-def _from_opening(lines: Iterable[Line], opening: int, request: Request) -> Iterator[Line]:
-    headings = Tally("heading")
-    for line, text in lines:
-        if line < opening:
-            headings.add(line, text)
-        else:
-            start = re.sub(f"^{_PREFIX}", "", text) if line == opening else text
-            yield line, _DTYPE.sub("", start)
-    headings.report(request)
-
-
-class _Scanner:
+class _BracketScanner:
     """A row ends with its bracket. In a single pair, also at a semicolon or the end of a line."""
 
     def __init__(self, request: Request) -> None:
@@ -216,7 +209,7 @@ class _Scanner:
         self.cells: list[str] = []
         self.depth = 0
         """How many brackets stand around every number."""
-        self.closings: list[int] = []
+        self.rows_held: list[int] = []
         """How many rows each bracket that is still open has held so far."""
         self.finished = False
 
@@ -227,7 +220,7 @@ class _Scanner:
             for token in self._tokens(text.rstrip().removesuffix("..."), line):
                 if token in _PAIRS:
                     self.open.append(_PAIRS[token])
-                    self.closings.append(0)
+                    self.rows_held.append(0)
                 elif token in _PAIRS.values():
                     yield from self._end_row(line)
                     self._close(token, line)
@@ -273,12 +266,12 @@ class _Scanner:
         if self.cells:
             yield line, self.cells
             self.cells = []
-            self.closings = [count + 1 for count in self.closings]
+            self.rows_held = [count + 1 for count in self.rows_held]
 
     def _close(self, bracket: str, line: int) -> None:
         if not self.open or self.open.pop() != bracket:
             raise self.request.error(f"{bracket} closes no bracket of its kind. Correct it.", line)
-        rows = self.closings.pop()
+        rows = self.rows_held.pop()
         if not rows:
             raise self.request.error("a pair of brackets is empty. Put numbers in it.", line)
         # Only a single row may have others beside it: anything more would be a block or a page.

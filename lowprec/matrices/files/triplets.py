@@ -10,7 +10,8 @@ import numpy as np
 
 from lowprec.inputs import Array
 from lowprec.matrices.files.lines import Line, content_lines
-from lowprec.matrices.files.request import Request, remedy
+from lowprec.matrices.files.numerals import stored
+from lowprec.matrices.files.request import CUT_SHORT, Request, remedy
 from lowprec.matrices.files.tables import read_delimited
 
 _INDEX_NAMES = (("row", "i"), ("col", "column", "j"))
@@ -32,9 +33,7 @@ class Assembly:
 
     def put(self, i: Array, j: Array, values: Array) -> None:
         """Store entries at places, counted from 0, that are known to be valid and distinct."""
-        if values.dtype == object:
-            self.A = self.A.astype(object, copy=False)
-        self.A[i, j] = values
+        self.A = stored(self.A, (i, j), values)
         if self._mirror:
             off = i != j
             self.A[j[off], i[off]] = values[off] if self._mirror > 0 else 0 - values[off]
@@ -102,7 +101,7 @@ class _SizeLine:
 
 
 @dataclass(frozen=True)
-class _Without:
+class _WithoutLine:
     """The lines of a text, with one of them blank."""
 
     lines: Iterable[Line]
@@ -114,7 +113,9 @@ class _Without:
 
 def declares_triplets(lines: Iterable[Line], suffix: str, request: Request) -> bool:
     """Whether the text starts with a size line that cannot be a table's first row."""
-    first = [text.split(None, 5) for _, text in islice(content_lines(lines, _quiet(request)), 2)]
+    first = [
+        text.split(None, 5) for _, text in islice(content_lines(lines, _without_notes(request)), 2)
+    ]
     if suffix != ".tri" and [len(cells) for cells in first] not in ([4, 3], [4, 2]):
         return False
     size = _size_line(lines, request)
@@ -128,13 +129,13 @@ def read_triplets(lines: Iterable[Line], suffix: str, request: Request) -> Array
         if suffix == ".tri" or size.triangle is not None:
             raise request.error(
                 f"the size calls for {size.count} entries, but {size.following} follow. "
-                "The file may be cut short: fetch or write it again.",
+                + CUT_SHORT,
                 size.line,
             )
         if size.count > size.following:
             request.note("size", f"took line {size.line} for an entry, and not for the size")
         size = None
-    table = _read_table(_Without(lines, size.line) if size else lines, request)
+    table = _read_table(_WithoutLine(lines, size.line) if size else lines, request)
     places = table[:, :2]
     base = int(places.min() != 0)
     doubtful = size is not None and size.triangle is None and suffix != ".tri"
@@ -199,12 +200,12 @@ def _shape_as_triplets(table: Array) -> tuple[int, int] | None:
     return (int(shape[0]), int(shape[1])) if likely and used.min() > 1 else None
 
 
-def _quiet(request: Request) -> Request:
+def _without_notes(request: Request) -> Request:
     return replace(request, notes={})
 
 
 def _size_line(lines: Iterable[Line], request: Request) -> _SizeLine | None:
-    content = content_lines(lines, _quiet(request))
+    content = content_lines(lines, _without_notes(request))
     rows = ((line, text) for line, text in content if text.lstrip(' \t"')[:1].isdigit())
     line, text = next(rows, (0, ""))
     cells = text.translate(str.maketrans(',;|"', "    ")).split()

@@ -24,7 +24,7 @@ from lowprec.arithmetic import Arithmetic
 
 _LIBRARY_FOLDERS = (Path(sysconfig.get_path("stdlib")), Path(__file__).parents[2])
 # What Python adds to a class or function, some of it only on first use.
-_BOOKKEEPING = {
+_ADDED_BY_PYTHON = {
     *("__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__"),
     *("__annotations__", "__annotate_func__", "__annotations_cache__", "__static_attributes__"),
     *("__dataclass_fields__", "__dataclass_params__", "__orig_bases__", "_abc_impl"),
@@ -33,7 +33,7 @@ _HEAP_TYPE = 0x200  # the flag of a class that is not part of the interpreter
 _NESTED = 0x10  # the flag of code that was written inside a function
 
 
-class Survey:
+class Dependencies:
     """All that can be reached from a function.
 
     Attributes:
@@ -58,7 +58,9 @@ class Survey:
         if type(value) is bytes:
             return hashlib.sha256(b"b" + value).digest()
         if isinstance(value, set | frozenset):  # their order differs between processes
-            return self._hash(("set", *sorted(self._apart(x, names) for x in value)), names)
+            return self._hash(
+                ("set", *sorted(self._hash_independently(x, names) for x in value)), names
+            )
         if not isinstance(value, tuple | np.dtype):  # whether equal ones are shared is chance
             key = id(value), frozenset() if callable(value) else names
             if key in self._seen:
@@ -71,7 +73,7 @@ class Survey:
             digest.update(self._hash(part, names))
         return digest.digest()
 
-    def _apart(self, value: Any, names: frozenset[str]) -> bytes:
+    def _hash_independently(self, value: Any, names: frozenset[str]) -> bytes:
         before = dict(self._seen)
         digest = self._hash(value, names)
         self._seen = before
@@ -183,7 +185,7 @@ def _is_users_class(kind: type) -> bool:
 
 def _attributes(value: Any) -> list[tuple[str, Any]]:
     stored = getattr(value, "__dict__", {})
-    return [(key, stored[key]) for key in sorted(stored.keys() - _BOOKKEEPING)]
+    return [(key, stored[key]) for key in sorted(stored.keys() - _ADDED_BY_PYTHON)]
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 
 from lowprec.errors import LowprecError, MachineError
-from lowprec.studies.functions.digests import Survey
+from lowprec.studies.functions.digests import Dependencies
 
 Named = Mapping[str, Callable[..., Any]]
 
@@ -32,11 +32,11 @@ class Functions:
 
     def __init__(self, named: Named) -> None:
         self._named = named
-        self._surveys = {key: Survey(function) for key, function in named.items()}
+        self._dependencies = {key: Dependencies(function) for key, function in named.items()}
 
     @property
     def digests(self) -> dict[str, str]:
-        return {key: survey.digest for key, survey in self._surveys.items()}
+        return {key: found.digest for key, found in self._dependencies.items()}
 
     def unpack(self) -> Named:
         return self._named
@@ -51,7 +51,7 @@ class Functions:
     @cached_property
     def _packed(self) -> tuple[bytes, dict[str, list[str]], tuple[int, ...]]:
         # A worker that imported a module might find another version of it, or none.
-        modules = {module for survey in self._surveys.values() for module in survey.modules}
+        modules = {module for found in self._dependencies.values() for module in found.modules}
         taken = cloudpickle.list_registry_pickle_by_value()
         added = [m for m in modules if sys.modules.get(m.__name__) is m and m.__name__ not in taken]
         for module in added:
@@ -66,7 +66,7 @@ class Functions:
         finally:
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)
-        files = {file for survey in self._surveys.values() for file in survey.files}
+        files = {file for found in self._dependencies.values() for file in found.files}
         sources = {file: linecache.getlines(file) for file in files}
         return content.getvalue(), sources, sys.version_info[:2] if self._named else ()
 

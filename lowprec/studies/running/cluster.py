@@ -18,7 +18,7 @@ from lowprec.version import __version__
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 5
 _FETCH_SECONDS = 30
-_DESERTED_SECONDS = 600
+_NO_WORKER_SECONDS = 600
 _LOGGERS = ("distributed.client", "distributed.batched", "distributed.core", "tornado.application")
 _RESUME = "repeat the command to resume"
 
@@ -43,7 +43,7 @@ class Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._start = f"dask worker {address} --nworkers=-1 --nthreads=1"
-        with self._contact():
+        with self._explaining_failures():
             threads = client.nthreads().values()
             releases = client.run(pkgutil.resolve_name, "lowprec:__version__", on_error="return")
         for worker, release in releases.items():
@@ -54,7 +54,7 @@ class Cluster:
                     "Install the same release on every worker."
                 )
         self._workers, self._counted = len(threads), time.monotonic()
-        self._deserted: float | None = None
+        self._empty_since: float | None = None
         if not threads or max(threads) > 1:
             fault = (
                 "A Dask worker does one case at a time, however many threads it has"
@@ -73,7 +73,7 @@ class Cluster:
         # just then, it would never finish its future.
         ended: Future[Any] = Future()
         task = pickle.dumps(_Run(batch), pickle.HIGHEST_PROTOCOL)
-        with self._contact():
+        with self._explaining_failures():
             self._client.submit(pickle.loads, task, pure=False).add_done_callback(ended.set_result)
         return ended
 
@@ -81,7 +81,7 @@ class Cluster:
         from distributed import KilledWorker
 
         try:
-            with self._contact():
+            with self._explaining_failures():
                 while (finished := _fetched(future.result())) is None:
                     self._recount()
         except KilledWorker:
@@ -91,18 +91,18 @@ class Cluster:
 
     def _recount(self) -> None:
         """A first worker is awaited for ever, as it may be in a queue. Replacements are not."""
-        with self._contact():
+        with self._explaining_failures():
             workers = len(self._client.nthreads())
         now = time.monotonic()
         if workers:
-            self._deserted = None
-        elif self._deserted is None and self._workers:
-            self._deserted = now
+            self._empty_since = None
+        elif self._empty_since is None and self._workers:
+            self._empty_since = now
             _warn(
-                f"The cluster has no workers left. The run waits {_DESERTED_SECONDS // 60} minutes "
-                f"for one: {self._start}"
+                f"The cluster has no workers left. The run waits {_NO_WORKER_SECONDS // 60} "
+                f"minutes for one: {self._start}"
             )
-        elif self._deserted is not None and now - self._deserted >= _DESERTED_SECONDS:
+        elif self._empty_since is not None and now - self._empty_since >= _NO_WORKER_SECONDS:
             raise MachineError(
                 f"The cluster at {self._address} has no workers left. Finished cases are kept. "
                 f"Start some, and {_RESUME}."
@@ -110,7 +110,7 @@ class Cluster:
         self._workers, self._counted = workers, now
 
     @contextmanager
-    def _contact(self) -> Iterator[None]:
+    def _explaining_failures(self) -> Iterator[None]:
         try:
             yield
         except ImportError as error:

@@ -15,16 +15,16 @@ from lowprec.studies.reading.problems import Problem
 from lowprec.studies.reading.settings import build_arithmetic, is_random
 from lowprec.studies.reading.study import Study, StudyLike, load_study
 from lowprec.studies.running.cluster import cluster_workers
-from lowprec.studies.running.schedule import Drawer, dispatch, remaining_cases
+from lowprec.studies.running.schedule import CaseProblems, dispatch, remaining_cases
 from lowprec.studies.running.workers import ThisProcess, Workers, available_cores, local_workers
 from lowprec.studies.storing.counterexamples import is_saved, save_problem
 from lowprec.studies.storing.store import Results
 from lowprec.studies.storing.writer import (
     appending,
+    different_study_error,
     earlier_results,
     explaining_failures,
     locked,
-    mixing,
     write_manifest,
 )
 
@@ -103,7 +103,7 @@ def _workers(jobs: int | None, scheduler: str | None, left: int) -> AbstractCont
 
 
 def _check_generator(study: Study) -> None:
-    if study.source.generated and Drawer(study).digest(0) != Drawer(study).digest(0):
+    if study.source.generated and CaseProblems(study).digest(0) != CaseProblems(study).digest(0):
         raise _unrepeatable()
 
 
@@ -151,17 +151,19 @@ def _warn_of_lacking_measures(study: Study) -> None:
 
 def _check_same_matrices(earlier: Results, study: Study) -> None:
     """A generator may have been edited, or a library may draw other numbers than it did."""
-    drawer = Drawer(study)
+    problems = CaseProblems(study)
     for record in earlier:
-        if record["matrix"].get("digest") != drawer.digest(record["id"]):
-            raise mixing(earlier.folder, f"case {record['id']} now has another matrix")
+        if record["matrix"].get("digest") != problems.digest(record["id"]):
+            raise different_study_error(
+                earlier.folder, f"case {record['id']} now has another matrix"
+            )
 
 
 def _conclude(study: Study, results: Results) -> StudyOutcome:
-    outcome, drawer = StudyOutcome(results), Drawer(study)
+    outcome, problems = StudyOutcome(results), CaseProblems(study)
     for record in witnesses(outcome):
         if not is_saved(results.folder, record["id"]):
-            problem = drawer.problem(record["id"])
+            problem = problems.problem(record["id"])
             if not isinstance(problem, Problem) or problem.digest != record["matrix"]["digest"]:
                 raise _unrepeatable()
             save_problem(results.folder, record["id"], problem)

@@ -25,10 +25,10 @@ _BATCH_CASES = 256
 _BATCH_ENTRIES = 100_000
 _DEATHS_ALLOWED = 2
 _FAULTS_IN_A_ROW = 100
-_KILLERS_IN_A_ROW = 10
+_FATAL_CASES_IN_A_ROW = 10
 
 
-class Drawer:
+class CaseProblems:
     """Draws the problem of any case. It keeps the latest, which the next cases share."""
 
     def __init__(self, study: Study) -> None:
@@ -50,7 +50,7 @@ class Drawer:
             except Exception as error:
                 drawn = f"The matrix could not be made. {describe_error(error)}"
                 if is_machine_fault(error):
-                    raise _undone({case: str(drawn)}, 1, stopped=True) from error
+                    raise _fault_error({case: str(drawn)}, 1, stopped=True) from error
             self._latest = draw, drawn
         return self._latest[1]
 
@@ -62,13 +62,13 @@ class Drawer:
 
 def remaining_cases(study: Study, done: Container[int]) -> Iterator[Case]:
     """The cases that are not `done`, each made only when it is asked for."""
-    drawer, mark = Drawer(study), fingerprint(study.to_dict())
+    problems, mark = CaseProblems(study), fingerprint(study.to_dict())
     for case in range(study.cases):
         if case in done:
             continue
         draw, variant = divmod(case, study.variants)
         index, trial = divmod(draw, study.trials)
-        problem = drawer.problem(case)
+        problem = problems.problem(case)
         matrix = study.source.for_trial(study.source.grid[index], study.seed, trial)
         if isinstance(problem, Problem):
             m, n = problem.A.shape
@@ -120,7 +120,7 @@ def dispatch(study: Study, cases: Iterator[Case], count: int, workers: Workers) 
                     again += ((replace(batch, cases=[case]), deaths + 1) for case in batch.cases)
                 else:
                     reason = "The worker died each time it took this case, perhaps out of memory."
-                    faults.add({batch.cases[0].head["id"]: reason}, _KILLERS_IN_A_ROW)
+                    faults.add({batch.cases[0].head["id"]: reason}, _FATAL_CASES_IN_A_ROW)
                 continue
             fitting = int(len(batch.cases) * _BATCH_SECONDS / max(seconds, 1e-6))
             size = max(1, min(fitting, 2 * size, _BATCH_CASES))
@@ -128,7 +128,7 @@ def dispatch(study: Study, cases: Iterator[Case], count: int, workers: Workers) 
                 yield lines
             faults.add(undone, _FAULTS_IN_A_ROW, progress=bool(lines))
     if faults.count:
-        raise _undone(faults.first, faults.count, stopped=False)
+        raise _fault_error(faults.first, faults.count, stopped=False)
 
 
 class _Faults:
@@ -144,10 +144,10 @@ class _Faults:
         self.count += len(undone)
         self._in_a_row = 0 if progress else self._in_a_row + len(undone)
         if self._in_a_row >= limit:
-            raise _undone(self.first, self.count, stopped=True)
+            raise _fault_error(self.first, self.count, stopped=True)
 
 
-def _undone(first: dict[int, str], count: int, stopped: bool) -> MachineError:
+def _fault_error(first: dict[int, str], count: int, stopped: bool) -> MachineError:
     ((case, reason),) = first.items()
     which = f"Case {case}" if count == 1 else f"{count:,} cases, the first of them case {case},"
     others = "The run has stopped, and finished cases are kept" if stopped else "The rest are done"

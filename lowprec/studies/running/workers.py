@@ -99,7 +99,7 @@ class Processes:
     def close(self) -> None:
         """End the workers at once, whatever they are doing."""
         for process in self._all:
-            process.retire()
+            process.stop()
         self._threads.shutdown(cancel_futures=True)
         for process in self._all:
             process.reap()
@@ -132,7 +132,7 @@ class _Process:
 
     def __init__(self) -> None:
         self._child: Any = None
-        self._retired = False
+        self._stopped = False
         self._changing = threading.Lock()
 
     def run(self, batch: Batch) -> Finished:
@@ -148,9 +148,9 @@ class _Process:
             raise reply
         return reply
 
-    def retire(self) -> None:
+    def stop(self) -> None:
         with self._changing:
-            self._retired = True
+            self._stopped = True
             if self._child is not None:
                 self._child.kill()
 
@@ -168,7 +168,7 @@ class _Process:
         for _ in range(_START_ATTEMPTS):
             self.reap()
             with self._changing:
-                if self._retired:
+                if self._stopped:
                     raise WorkerDied
                 self._child = subprocess.Popen(
                     [sys.executable, "-P", "-c", _PROGRAM],

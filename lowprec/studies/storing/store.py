@@ -42,15 +42,15 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         ) from None
     except (ValueError, RecursionError):
         manifest = {}
-    ours = has_fields(manifest, {"format": str, "format_version": int})
-    ours = ours and manifest["format"] == FORMAT
-    if ours and manifest["format_version"] > FORMAT_VERSION:
+    recognized = has_fields(manifest, {"format": str, "format_version": int})
+    recognized = recognized and manifest["format"] == FORMAT
+    if recognized and manifest["format_version"] > FORMAT_VERSION:
         raise LowprecError(
             f"{folder} is in version {manifest['format_version']} of the results format, and "
             f"lowprec {__version__} reads up to version {FORMAT_VERSION}. Upgrade lowprec."
         )
     if not (
-        ours
+        recognized
         and has_fields(manifest, _MANIFEST_FIELDS)
         and has_fields(manifest["study"], _STUDY_FIELDS)
         and isinstance(manifest["study"].get("functions", {}), dict)
@@ -106,7 +106,7 @@ class Results:
             for number, line in enumerate(file, 1):
                 whole = line.endswith(b"\n")
                 if record := decode(line):
-                    self._admit(record, number)
+                    self._index_record(record, number)
                 elif not whole:
                     break
                 elif line.strip():
@@ -122,7 +122,7 @@ class Results:
                 stacklevel=4,
             )
 
-    def _admit(self, record: Record, number: int) -> None:
+    def _index_record(self, record: Record, number: int) -> None:
         case = record["id"]
         if record["study"] != self.manifest["fingerprint"] or not 0 <= case < self.cases:
             raise LowprecError(

@@ -33,7 +33,7 @@ _OUTPUTS = (
 )
 _LIBRARIES = ("numpy", "scipy", "numba", "mpmath", "python-flint")
 # What decides the numbers. Titles, claims and figures may change between runs.
-_DECISIVE = {
+_FINGERPRINTED = {
     "algorithm": "the algorithm",
     "seed": "the seed",
     "trials": "the number of trials",
@@ -47,7 +47,7 @@ _DECISIVE = {
 
 def fingerprint(study: dict[str, Any]) -> str:
     """Sixteen hexadecimal digits for all that decides a study's numbers."""
-    decisive = [study[key] for key in _DECISIVE]
+    decisive = [study[key] for key in _FINGERPRINTED]
     if functions := study.get("functions"):  # a study with none keeps the first release's digits
         decisive.append(sorted(functions.items()))
     return hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:16]
@@ -107,15 +107,17 @@ def earlier_results(folder: Path, study: Study) -> Results | None:
     study.fit_stored_measures(old["measures"])
     new = study.to_dict()
     changed = [
-        words for key, words in _DECISIVE.items() if json.dumps(old[key]) != json.dumps(new[key])
+        words
+        for key, words in _FINGERPRINTED.items()
+        if json.dumps(old[key]) != json.dumps(new[key])
     ]
     if old.get("running_bounds") != new["running_bounds"]:
         changed.append("running_bounds")
     if changed:
-        raise mixing(folder, f"{' and '.join(changed)} changed")
+        raise different_study_error(folder, f"{' and '.join(changed)} changed")
     before, now = old.get("functions", {}), new["functions"]
     if edited := sorted(name for name in before | now if before.get(name) != now.get(name)):
-        raise mixing(
+        raise different_study_error(
             folder,
             f"the function {edited[0]} has changed, or a helper or value that it uses, or the "
             "version of Python",
@@ -123,11 +125,13 @@ def earlier_results(folder: Path, study: Study) -> Results | None:
     results = Results(folder)
     began_with = results.manifest["versions"][0]["lowprec"]
     if results.done < results.cases and began_with != __version__:
-        raise mixing(folder, f"it was begun with lowprec {began_with}, and this is {__version__}")
+        raise different_study_error(
+            folder, f"it was begun with lowprec {began_with}, and this is {__version__}"
+        )
     return results
 
 
-def mixing(folder: Path, difference: str) -> LowprecError:
+def different_study_error(folder: Path, difference: str) -> LowprecError:
     """The error for a run that would mix its results with different ones."""
     return LowprecError(
         f"{folder} holds results of a different study: {difference}. "
