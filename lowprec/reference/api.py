@@ -1,14 +1,16 @@
 """High-precision factors and solutions of a matrix as given, as mpmath matrices."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
 
 import numpy as np
 from flint import ctx
 
+from lowprec.display import Displayed
+from lowprec.display.page import Matrix, Number, Page
 from lowprec.errors import LowprecError, choose
-from lowprec.inputs import Array, as_matrix, as_vector, whole_number
+from lowprec.inputs import Array, as_fractions, as_matrix, as_vector, whole_number
 from lowprec.reference import factors, multiprecision
 from lowprec.reference.balls import (
     Balls,
@@ -23,14 +25,18 @@ from lowprec.reference.balls import (
     to_mpf,
     to_mpmath,
 )
+from lowprec.reference.weighting import read_constraints, read_weights
 
 ENGINES = ("auto", "arb", "mpmath")
 MAX_PRECISION = 100_000
+_SHOWN_ROWS, _SHOWN_COLUMNS, _SHOWN_DIGITS = 12, 4, 17
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Reference:
+class Reference(Displayed):
     """What all references share. mpmath rounds what you compute from them to its own precision."""
+
+    title: ClassVar[str] = "Reference"
 
     engine: str
     precision: int
@@ -38,28 +44,50 @@ class Reference:
     radius: Any
     """An mpf that is certified to bound every entry's error; None from the mpmath engine."""
 
+    def page(self) -> Page:
+        from mpmath import nstr
+
+        # Rounded to two digits, a twentieth more is still a bound.
+        error = "not certified" if self.radius is None else f"at most {nstr(self.radius * 1.06, 2)}"
+        facts = {"engine": self.engine, "precision": f"{self.precision} bits", "error": error}
+        digits, blocks = min(_SHOWN_DIGITS, max(int(0.3 * self.precision), 1)), []
+        for name in (field.name for field in fields(self)[len(fields(Reference)) :]):
+            X = getattr(self, name)
+            rows = [row[:_SHOWN_COLUMNS] for row in X.tolist()[:_SHOWN_ROWS]]
+            entries = [[Number(nstr(x, digits).removesuffix(".0")) for x in row] for row in rows]
+            m, n = len(rows), len(rows[0])
+            part = f"({m} of {X.rows} rows and {n} of {X.cols} columns)"
+            blocks.append(Matrix(name, entries, caption=part if m * n < X.rows * X.cols else ""))
+        return Page(self.title, blocks, facts)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReferenceQR(Reference):
     """Thin factors with diag(R) > 0."""
 
-    Q: Any = field(repr=False)
-    R: Any = field(repr=False)
+    title = "Reference QR factors"
+
+    Q: Any
+    R: Any
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReferenceLU(Reference):
     """Factors without pivoting: L has a unit diagonal."""
 
-    L: Any = field(repr=False)
-    U: Any = field(repr=False)
+    title = "Reference LU factors"
+
+    L: Any
+    U: Any
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReferenceSolution(Reference):
     """The solution, as a column."""
 
-    x: Any = field(repr=False)
+    title = "Reference solution"
+
+    x: Any
 
 
 def qr(A: Any, engine: str = "auto", precision: int = 200) -> ReferenceQR:
@@ -104,12 +132,38 @@ def solve(A: Any, b: Any, engine: str = "auto", precision: int = 200) -> Referen
     return ReferenceSolution(x=x, **details)
 
 
-def lstsq(A: Any, b: Any, engine: str = "auto", precision: int = 200) -> ReferenceSolution:
-    """The x that minimizes ||b - A x||_2, for full column rank. The options are those of `qr`."""
+def lstsq(
+    A: Any,
+    b: Any,
+    engine: str = "auto",
+    precision: int = 200,
+    *,
+    weights: Any = None,
+    constraints: Any = None,
+) -> ReferenceSolution:
+    """The x that minimizes ||b - A x||_2, if it is unique. The options are those of `qr`, and:
+
+    Args:
+        weights: Minimize ||diag(weights) (b - A x)||_2. No weighted entry is rounded.
+        constraints: A pair (B, d): impose B x = d, or else minimize ||d - B x||_2 first.
+    """
     A = as_matrix(A)
-    if A.shape[0] < A.shape[1]:
+    (m, n), b = A.shape, as_vector(b, len(A))
+    if weights is not None:
+        w = as_fractions(read_weights(weights, m))
+        A, b = w[:, None] * as_fractions(A), w * as_fractions(b)
+    if constraints is not None:
+        problem = A, b, *read_constraints(constraints, n, ())
+        (x,), details = compute(
+            list(factors.lagrange_system(*problem)),
+            lambda: None if (x := factors.constrained_lstsq(*problem)) is None else [x],
+            lambda *system: [multiprecision.lstsq(*system)[0][:n, :]],
+            engine,
+            precision,
+        )
+        return ReferenceSolution(x=x, **details)
+    if m < n:
         raise _shape_error(A, "the solution is not unique. Check that A is not transposed")
-    b = as_vector(b, len(A))
     (x,), details = compute(
         [A, b],
         lambda: (result := factors.lstsq(A, b)) and result[:1],

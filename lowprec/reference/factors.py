@@ -111,6 +111,38 @@ def lstsq(A: Array, b: Array) -> tuple[Balls, Balls] | None:
     return matmul(factor[1], factor[1].T, g).reshape(-1, *b.shape[1:]), factor[1]
 
 
+def constrained_lstsq(A: Array, b: Array, B: Array, d: Array) -> Balls | None:
+    """The x that minimizes ||b - A x||_2 subject to B x = d; b and d are vectors or matrices.
+
+    Constraints that contradict each other are met in the least squares sense, which is the limit
+    of the method of weighting. The data may be Fractions, so weights can be applied exactly.
+    """
+    (K, g), n = lagrange_system(A, b, B, d), A.shape[1]
+    try:
+        x = from_arb_mat(as_arb_mat(balls(K)).solve(as_arb_mat(balls(g))))[:n]
+    except ZeroDivisionError:
+        if not _has_dependent_columns(np.vstack([A, B])):
+            return None
+        raise BreakdownError(
+            "A and B have a common null vector, so the constrained solution is not unique. "
+            "Add rows or constraints, or remove dependent columns."
+        ) from None
+    if any(all(entry.contains(0) for entry in column) for column in x.T):
+        x = balls(_fractions(_rationals(K).solve(_rationals(g)))[:n])  # zero, or only tiny?
+    return x.reshape(n, *b.shape[1:])
+
+
+def lagrange_system(A: Array, b: Array, B: Array, d: Array) -> tuple[Array, Array]:
+    """[A'A B'; B 0] and [A'b; d] in Fractions. The solution is x above the multipliers."""
+    n, X, C = A.shape[1], _rationals(np.column_stack([A, b])), np.column_stack([B, d])
+    basis, rank = _rationals(B).rref()
+    if rank < len(B):  # B'(B x - d) is in the row space of B, so it is zero if orthogonal to that
+        C = _fractions(basis * _rationals(B.T) * _rationals(C))[:rank]
+    top = _fractions(X.transpose() * X)[:n]
+    K = np.block([[top[:, :n], C[:, :n].T], [C[:, :n], np.zeros((rank, rank))]])
+    return K, np.vstack([top[:, n:], C[:, n:]])
+
+
 def solve(A: Array, B: Array) -> Balls | None:
     """The solution of A X = B, for a matrix B."""
     try:
@@ -155,6 +187,10 @@ def _rational(x: Any) -> Any:
 
 def _rationals(A: Array) -> Any:
     return fmpq_mat(*A.shape, [_rational(x) for x in A.ravel().tolist()])
+
+
+def _fractions(X: Any) -> Array:
+    return np.array([[Fraction(int(x.p), int(x.q)) for x in row] for row in X.tolist()], object)
 
 
 def _is_orthogonal(b: Array, A: Array) -> bool:

@@ -1,6 +1,6 @@
 """The singular value decomposition in high precision, with a certified error."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +21,11 @@ class ReferenceSVD(Reference):
     or zero singular value are not unique, and are one valid choice.
     """
 
-    U: Any = field(repr=False)
-    sigma: Any = field(repr=False)
-    V: Any = field(repr=False)
+    title = "Reference SVD"
+
+    U: Any
+    sigma: Any
+    V: Any
 
 
 class SVD(NamedTuple):

@@ -5,9 +5,12 @@ import flint
 import mpmath
 import numpy as np
 import pytest
+from scipy.linalg import lapack
 
 import lowprec as lp
 from lowprec.inputs import as_fractions
+from lowprec.reference.balls import working_precision
+from lowprec.reference.factors import constrained_lstsq
 
 THIRD = Fraction(1, 3)
 
@@ -153,3 +156,52 @@ def test_a_solution_that_is_exactly_zero(engine):
 def test_a_tiny_solution_is_told_from_zero(A, b, x, engine):
     found = as_fractions(np.array(lp.reference.lstsq(A, b, engine).x.tolist(), object)[:, 0])
     assert max(abs(found - x)) <= max(x) / 2**200
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    ("A", "b", "options", "x"),
+    [
+        (np.eye(2), [0, 0], {"constraints": ([[1, 1]], [1])}, [0.5, 0.5]),
+        (np.eye(2), [0, 0], {"constraints": ([1, 1], [5]), "weights": [1, 2]}, [4, 1]),
+        (np.eye(2), [0, 0], {"constraints": ([[1, 1], [2, 2]], [0, 5])}, [1, 1]),
+        (np.eye(2), [THIRD, 1], {"constraints": ([[1, 3]], [0])}, [0, 0]),
+        ([[1, 0]], [3], {"constraints": ([[1e-300, 1e-300]], [0])}, [3, -3]),
+        ([[1], [1], [1]], [1, 0, 7], {"weights": [1, THIRD, 0]}, [Fraction(9, 10)]),
+    ],
+)
+def test_weighted_and_constrained_solutions(A, b, options, x, engine):
+    found = fractions(lp.reference.lstsq(A, b, engine, **options).x)[:, 0]
+    assert max(abs(found - exact(x))) <= max(exact(x)) / 2**200
+
+
+def test_a_constrained_solution_is_lapack_s_and_meets_its_constraints():
+    A, b, B, d = random((9, 5)), random(9, 1), random((2, 5), 2), random(2, 3)
+    x = fractions(lp.reference.lstsq(A, b, constraints=(B, d)).x)[:, 0]
+    assert abs(exact(B) @ x - exact(d)).max() < 2.0**-190
+    np.testing.assert_allclose(x.astype(float), lapack.dgglse(A, B, b, d)[3], rtol=1e-11)
+    with working_precision(200):
+        both = constrained_lstsq(A, np.outer(b, [1, 0]), B, np.outer(d, [1, 0]))
+    assert (both.astype(float) == np.outer(x.astype(float), [1, 0])).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"constraints": ([2, 2], [1])}, "not unique"),
+        ({"constraints": [1, 2, 3]}, "as a pair"),
+        ({"weights": [1, -1]}, "weights >= 0"),
+    ],
+)
+def test_bad_weights_and_constraints_are_refused(options, message):
+    with pytest.raises(lp.LowprecError, match=message):
+        lp.reference.lstsq([[1, 1], [3, 3]], [1, 2], **options)
+
+
+def test_references_print_as_pages():
+    text = repr(lp.reference.solve([[3]], [1]))
+    assert text.startswith("Reference solution")
+    assert "0.33333333333333333" in text
+    assert "not certified" in repr(lp.reference.lu([[3]], "mpmath"))
+    assert "12 of 14 rows and 4 of 5 columns" in repr(lp.reference.qr(random((14, 5))))
+    assert "sigma" in lp.reference.svd([[1, 2]])._repr_html_()
