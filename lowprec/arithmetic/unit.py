@@ -1,7 +1,6 @@
 """An arithmetic at work: the operations that the algorithms are written in."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,7 +58,7 @@ class ArithmeticUnit:
             fault_free_backend.abs,
             fault_free_backend.largest,
         )
-        self.round_input = partial(fault_free_backend.apply, ROUND)
+        self.round_input = fault_free_backend.operation(ROUND)
 
         self._fault_free = fault_free_backend
         self._working = self._accumulator = self._with_faults(fault_free_backend)
@@ -74,11 +73,9 @@ class ArithmeticUnit:
         self._plain_sums = (
             self._accumulator is fault_free_backend and arithmetic.summation == "recursive"
         )
-        apply = self._working.apply
-        self.round, self.sqrt = partial(apply, ROUND), partial(apply, SQRT)
-        self.add, self.sub = partial(apply, ADD), partial(apply, SUB)
-        self.mul, self.div = partial(apply, MUL), partial(apply, DIV)
-        self.muladd = partial(apply, MULADD)
+        self.round, self.add, self.sub, self.mul, self.div, self.sqrt, self.muladd = map(
+            self._working.operation, (ROUND, ADD, SUB, MUL, DIV, SQRT, MULADD)
+        )
 
     def round_pair(self, head: Array, tail: Array) -> Any:
         """`round_input` of the exact sum of two arrays."""

@@ -71,7 +71,7 @@ def test_kernels_compile_despite_numba_disable_jit_and_a_damaged_cache(tmp_path)
             for file in pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob(pattern):
                 file.write_bytes(file.read_bytes()[:kept])
             backend._scalar.cache_clear()
-            print(lp.Arithmetic("half").round(2049.0))
+            print(lp.Arithmetic("half").add(2048.0, 1.0))
     """
     printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
     assert printed.splitlines() == ["Compiling the scalar kernel", "2048.0"] * 4 + ["2048.0"]

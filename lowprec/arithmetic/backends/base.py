@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,8 @@ from lowprec.arithmetic.tensor_cores import TensorCore
 from lowprec.inputs import Array
 
 ROUND, ADD, SUB, MUL, DIV, SQRT, MULADD = range(7)
+FAR = 900
+"""Between 2^-FAR and 2^FAR, a result's error and 1 / ulp are normal binary64 numbers."""
 
 
 class Target(NamedTuple):
@@ -47,6 +51,10 @@ class Backend(ABC):
     @abstractmethod
     def apply(self, op: int, *operands: Any) -> Any:
         """The rounded result of `op` on numbers, or on arrays that broadcast together."""
+
+    def operation(self, op: int) -> Callable[..., Any]:
+        """`apply` for one operation, which a back end may make quicker to call."""
+        return partial(self.apply, op)
 
     def inner(self, X: Array, Y: Array, fused: bool) -> Array:
         """The sums, first to last, down the columns of X * Y; X may be a single column."""

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from lowprec.arithmetic.backends.base import ADD, MUL, MULADD, ROUND, SUB, Backend, Target
-from lowprec.arithmetic.backends.compiled import block_fma, kernels
-from lowprec.arithmetic.backends.compiled.general import FAR, packed
+from lowprec.arithmetic.backends.base import ADD, FAR, MUL, MULADD, ROUND, SUB, Backend, Target
+from lowprec.arithmetic.backends.compiled import block_fma, direct, kernels
+from lowprec.arithmetic.backends.compiled.general import packed
 from lowprec.arithmetic.backends.compiled.jit import Function, compiled
 from lowprec.arithmetic.backends.compiled.lanes import WIDTH
 from lowprec.arithmetic.backends.compiled.shortcuts import (
@@ -51,6 +51,7 @@ def _loop(name: str, method: int, *constants: int) -> Function:
     stored = types.float32 if method in (SINGLE, HARDWARE) else wide
     arguments = {
         "elementwise": (wide[:, ::1], wide[:, :], wide[:, :], wide[:, :]),
+        "vectors": (wide[::1], wide[:], wide[:], wide, whole),
         "inner": (whole, stored[::1], wide[:, ::1], stored[:, ::1]),
         "squares": (stored[::1], stored[:, ::1], wide[::1], wide[::1]),
         "column_peaks": (stored[::1], stored[:, ::1]),
@@ -71,6 +72,7 @@ class _Loops(dict[tuple[Any, ...], Function]):
     def __init__(self, target: Target, operands_in_format: bool) -> None:
         fmt = target.format
         self.spec, self._target = packed(target), target
+        self.limits = direct.limits_of(fmt)
         self._even = target.rounding == "nearest" and fmt.subnormals
         self._short = self._even and operands_in_format and fmt.t <= 25
         small = fmt.t <= 11 and max(fmt.emax, fmt.t - fmt.emin) < 50
@@ -114,22 +116,28 @@ class CompiledBackend(Backend):
         self._on_float32 = self._loops.single or (self._loops.hardware and keeps_subnormals())
         self._at_last_row = True
 
+    def operation(self, op: int) -> Function:
+        if op == MULADD:
+            return super().operation(op)
+        on_arrays = direct.on_vectors(
+            self, op, self._spec, lambda: self._loops["vectors", op, False, self.state.watched]
+        )
+        if direct.rounds_binary64_result(self, op):
+            return direct.to_nearest(self, op, self._loops.limits, on_arrays)
+        return on_arrays
+
     def apply(self, op: int, *operands: Any) -> Any:
         state, a, b = self.state, operands[0], operands[-1]
-        if isinstance(b, float):
-            if isinstance(a, float) and (op != MULADD or isinstance(operands[1], float)):
-                middle = operands[1] if op == MULADD else b
-                result, flags = _scalar(op)((self._spec, state.reserve(1), a, middle, b))
+        middle = operands[1] if op == MULADD else b
+        if isinstance(a, float) and isinstance(b, float) and isinstance(middle, float):
+            result, flags = _scalar(op)((self._spec, state.reserve(1), a, middle, b))
+            if flags:
                 state.flags |= flags
-                return result
-            if op != MULADD and type(a) is np.ndarray and a.ndim == 1 and a.dtype is _FLOAT64:
-                row, B = np.empty((1, len(a))), np.array(b, ndmin=2)
-                code = self._loops["elementwise", op, False, state.watched]
-                state.flags |= code((self._spec, state.reserve(len(a)), row, a[None], B, B))
-                return row[0]
-        if any(np.asarray(x).dtype.hasobject for x in operands):
+            return result
+        arrays = [np.asarray(x) for x in operands]
+        if any(x.dtype.hasobject for x in arrays):
             return np.asarray(self._exact_backend.apply(op, *operands), np.float64)[()]
-        arrays = [np.asarray(x, np.float64) for x in operands]
+        arrays = [np.asarray(x, np.float64) for x in arrays]
         out = np.empty(np.broadcast(*arrays).shape)
         if not out.ndim:
             return self.apply(op, *map(float, arrays))
@@ -151,7 +159,7 @@ class CompiledBackend(Backend):
         ):
             self.state.random_counter += 1
             return x * factor
-        return self.apply(MUL, x, factor)
+        return self._multiply(x, factor)
 
     def largest(self, x: Array, axis: int | None = None) -> Any:
         if axis != 0 or x.ndim == 1 or x.dtype.hasobject:
@@ -242,6 +250,13 @@ class CompiledBackend(Backend):
         others = self._pool.map(run, rest) if rest else ()
         for flags in (run(first), *others):
             self.state.flags |= flags
+
+    @cached_property
+    def _multiply(self) -> Function:
+        """For a factor that need not be a number of the format."""
+        return direct.on_vectors(
+            self, MUL, self._spec, lambda: self._loops["vectors", MUL, False, self.state.watched]
+        )
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor:

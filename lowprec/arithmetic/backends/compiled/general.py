@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowprec.arithmetic.backends.base import ADD, DIV, MUL, MULADD, ROUND, SQRT, SUB, Target
+from lowprec.arithmetic.backends.base import ADD, DIV, FAR, MUL, MULADD, ROUND, SQRT, SUB, Target
 from lowprec.arithmetic.backends.compiled.flow import Matrix
 from lowprec.arithmetic.backends.compiled.lanes import (
     INT64,
@@ -30,8 +30,6 @@ from lowprec.inputs import Array
 _SIGN = -(1 << 63)
 _MAGNITUDE = (1 << 63) - 1
 _EXPONENT = 0x7FF << 52
-FAR = 900
-"""Between 2^-FAR and 2^FAR, a result's error and 1 / ulp are normal binary64 numbers."""
 _JUST_BELOW_ONE = 1 - 2.0**-53
 
 

@@ -69,6 +69,27 @@ def elementwise(
     return flags.union()
 
 
+def vectors(
+    method: int,
+    op: int,
+    watched: bool,
+    spec: Spec,
+    counter: Lanes,
+    out: Matrix,
+    a: Matrix,
+    b: Matrix,
+    number: Lanes,
+    position: Lanes,
+) -> Lanes:
+    """`elementwise` for vectors, and quicker to call. `number` is the operand at `position`."""
+    flags = Flags(counter)
+    for j in chunks(out.columns):
+        x = tuple(where(position == k, number, y[0, j]) for k, y in enumerate((a, b)[: _arity(op)]))
+        outcome = operate(method, op, spec, x, _counters(counter, j))
+        out[0, j] = flags.take(outcome) if watched else outcome[0]
+    return flags.union()
+
+
 def inner(
     method: int,
     op: int,

@@ -19,10 +19,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from lowprec.arithmetic.backends.base import ADD, DIV, MUL, MULADD, SQRT, SUB
+from lowprec.arithmetic.backends.base import ADD, DIV, FAR, MUL, MULADD, SQRT, SUB
 from lowprec.arithmetic.backends.compiled.flow import out_of_line, unless_any
 from lowprec.arithmetic.backends.compiled.general import (
-    FAR,
     Operands,
     Outcome,
     Spec,
