@@ -1,17 +1,18 @@
 """NumPy's other functions: one handler for each that is simulated."""
 
 import inspect
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
 
 from lowprec.arithmetic.unit import ArithmeticUnit
-from lowprec.arrays import ordering, sums
+from lowprec.arrays import contractions, ordering, sums, ufuncs
+from lowprec.arrays.dtypes import unit_for
 from lowprec.arrays.moving import MOVES
-from lowprec.arrays.operands import enter, enter_array
+from lowprec.arrays.operands import Held, enter, enter_array
 from lowprec.arrays.refusals import not_simulated
-from lowprec.arrays.ufuncs import Handler
+from lowprec.errors import LowprecError
 
 
 def _truth(
@@ -20,27 +21,57 @@ def _truth(
     return ask(ordering.kinds(enter(unit, a)), axis, keepdims=keepdims)
 
 
-def _clip(unit: ArithmeticUnit, a: Any, a_min: Any, a_max: Any) -> Any:
-    x = enter_array(unit, a).copy()
-    for limit, prefers in ((a_min, np.greater_equal), (a_max, np.less_equal)):
+def _clip(
+    unit: ArithmeticUnit,
+    a: Any,
+    a_min: Any = None,
+    a_max: Any = None,
+    *,
+    min: Any = None,
+    max: Any = None,
+) -> Any:
+    if (a_min is not None and min is not None) or (a_max is not None and max is not None):
+        raise LowprecError("np.clip was given a limit twice. Give a_min and a_max, or min and max.")
+    x, above, below = enter_array(unit, a).copy(), np.greater_equal, np.less_equal
+    for limit, prefers in ((a_min, above), (min, above), (a_max, below), (max, below)):
         if limit is not None:
             x = ordering.choose(prefers, True, x, enter(unit, limit))
     return x
 
 
-FUNCTIONS: dict[Any, Handler] = {
+@wraps(ordering.isclose)
+def _allclose(*args: Any, **kwargs: Any) -> bool:
+    return bool(np.all(ordering.isclose(*args, **kwargs)))
+
+
+FUNCTIONS: dict[Any, ufuncs.Handler] = {
     **MOVES,
     np.dot: sums.dot,
     np.inner: sums.inner,
     np.vdot: sums.vdot,
     np.linalg.matmul: sums.matmul,
-    **dict.fromkeys((np.outer, np.linalg.outer), sums.outer),
+    np.outer: sums.outer,
+    np.linalg.outer: sums.outer_of_vectors,
+    np.einsum: contractions.einsum,
+    np.linalg.vecdot: contractions.vecdot,
+    **dict.fromkeys((np.tensordot, np.linalg.tensordot), contractions.tensordot),
+    np.linalg.multi_dot: contractions.multi_dot,
+    np.kron: contractions.kron,
     np.sum: sums.total,
     np.mean: sums.mean,
     np.prod: sums.product,
-    np.cumsum: sums.cumsum,
+    np.var: sums.variance,
+    np.std: sums.deviation,
+    np.cumsum: partial(sums.running, "add"),
+    np.cumprod: partial(sums.running, "mul"),
+    np.diff: sums.diff,
     np.trace: sums.trace,
     np.linalg.norm: sums.norm,
+    np.linalg.vector_norm: sums.vector_norm,
+    np.linalg.matrix_norm: sums.matrix_norm,
+    **dict.fromkeys((np.round, np.around), ufuncs.decimals),
+    np.isclose: ordering.isclose,
+    np.allclose: _allclose,
     **dict.fromkeys((np.max, np.amax), partial(ordering.extreme, True)),
     **dict.fromkeys((np.min, np.amin), partial(ordering.extreme, False)),
     np.argmax: partial(ordering.position, np.argmax),
@@ -51,12 +82,20 @@ FUNCTIONS: dict[Any, Handler] = {
     np.any: partial(_truth, np.any),
     np.all: partial(_truth, np.all),
 }
+_TAKING_DTYPE = np.sum, np.mean, np.prod, np.var, np.std, np.cumsum, np.cumprod
 
 
 def call(unit: ArithmeticUnit, function: Any, args: Any, kwargs: Any) -> Any:
-    """The data that a function gives."""
+    """The data that a function gives, as a `Held` if `dtype=` puts it on another unit."""
     if function not in FUNCTIONS:
         raise not_simulated(_name(function))
+    kwargs = {k: v for k, v in kwargs.items() if v is not None or k not in ("dtype", "out")}
+    if function in _TAKING_DTYPE and len(args) == 3:  # the array, the axis and the dtype
+        return call(unit, function, args[:2], kwargs | {"dtype": args[2]})
+    if function in _TAKING_DTYPE and args and "dtype" in kwargs:
+        other, data = unit_for(unit, kwargs.pop("dtype")), enter(unit, args[0])
+        converted = Held(data if other is unit else other.round_input(data), other)
+        return Held(call(other, function, (converted, *args[1:]), kwargs), other)
     try:
         return FUNCTIONS[function](unit, *args, **kwargs)
     except TypeError:

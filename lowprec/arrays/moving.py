@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.formats import as_format
 from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays.dtypes import holds_numbers
 from lowprec.arrays.operands import Held, enter, enter_array, held_in
 from lowprec.arrays.refusals import into_plain_array, not_simulated
 from lowprec.errors import LowprecError
@@ -31,11 +31,13 @@ _PARAMETERS = {
     "fliplr flipud": "*m",
     "hsplit vsplit": "*ary indices_or_sections",
     "insert": "*arr obj *values axis",
+    "linalg.diagonal": "*x offset",
     "matrix_transpose linalg.matrix_transpose": "*x",
     "moveaxis": "*a source destination",
     "real": "*val",
     "repeat": "*a repeats axis",
     "reshape": "*a shape order",
+    "rot90": "*m k axes",
     "roll": "*a shift axis",
     "split": "*ary indices_or_sections axis",
     "swapaxes": "*a axis1 axis2",
@@ -47,7 +49,7 @@ _PARAMETERS = {
     # These give shapes, indices and truth values.
     "argwhere flatnonzero ndim nonzero shape": "*a",
     "count_nonzero size": "*a axis",
-    "array_equal": "*a1 *a2",
+    "array_equal array_equiv": "*a1 *a2",
     "diag_indices_from": "*arr",
     "iscomplexobj isrealobj": "*x",
     "may_share_memory shares_memory": "*a *b",
@@ -92,28 +94,16 @@ def _function(name: str) -> Any:
     return getattr(np.linalg if "." in name else np, name.removeprefix("linalg."))
 
 
-def _holds_numbers(unit: ArithmeticUnit, dtype: Any) -> bool:
-    """Whether a new array of this dtype is a rounded one, as opposed to indices or a mask."""
-    if dtype is None or dtype is float or np.dtype(dtype).hasobject:
-        return True
-    if np.dtype(dtype).kind in "biu":
-        return False
-    if np.dtype(dtype).kind == "f" and as_format(np.dtype(dtype)) == unit.format:
-        return True
-    raise LowprecError(
-        f"dtype={np.dtype(dtype)} asks for a format other than {unit.format}. Leave dtype out, "
-        "and call astype on the result if you mean to change the precision."
-    )
-
-
 def _full(
-    unit: ArithmeticUnit, shape: Any, fill_value: Any, dtype: Any = None, **layout: Any
+    unit: ArithmeticUnit,
+    shape: Any,
+    fill_value: Any,
+    dtype: Any = None,
+    order: Any = "C",
+    *,
+    device: Any = None,
 ) -> Any:
-    if not _holds_numbers(unit, dtype):
-        return np.full(shape, fill_value, dtype)
-    made = unit.full(shape, 0.0)
-    made[...] = enter(unit, fill_value)
-    return made
+    return _fill(unit, np.empty(shape, bool, order, device=device), fill_value, dtype)
 
 
 def _full_like(
@@ -124,12 +114,24 @@ def _full_like(
     order: Any = "K",
     *,
     shape: Any = None,
+    device: Any = None,
 ) -> Any:
-    return _full(unit, np.shape(a) if shape is None else shape, fill_value, dtype)
+    model = a._data if isinstance(a, Held) else a
+    layout = np.empty_like(model, bool, order, shape=shape, device=device)
+    return _fill(unit, layout, fill_value, dtype)
 
 
-def _filled(value: int, unit: ArithmeticUnit, shape: Any, dtype: Any = None, **layout: Any) -> Any:
-    return _full(unit, shape, value, dtype)
+def _fill(unit: ArithmeticUnit, layout: Any, value: Any, dtype: Any) -> Any:
+    """An array of one value, with the shape and the order in memory of `layout`."""
+    if not holds_numbers(unit, dtype):
+        return np.full_like(layout, value, dtype)
+    made = np.empty_like(layout, unit.full(0, 0.0).dtype)
+    made[...] = enter(unit, value)
+    return made
+
+
+def _filled(value: int, unit: ArithmeticUnit, shape: Any, *args: Any, **kwargs: Any) -> Any:
+    return _full(unit, shape, value, *args, **kwargs)
 
 
 def _filled_like(
@@ -140,33 +142,59 @@ def _filled_like(
     order: Any = "K",
     *,
     shape: Any = None,
+    device: Any = None,
 ) -> Any:
-    return _full_like(unit, a, value, dtype, shape=shape)
+    return _full_like(unit, a, value, dtype, order, shape=shape, device=device)
 
 
-def _eye(
-    unit: ArithmeticUnit, N: int, M: int | None = None, k: int = 0, dtype: Any = None, **layout: Any
+def _pattern(
+    make: Any,
+    unit: ArithmeticUnit,
+    N: int,
+    M: int | None = None,
+    k: int = 0,
+    dtype: Any = None,
+    *args: Any,
+    **layout: Any,
 ) -> Any:
-    if not _holds_numbers(unit, dtype):
-        return np.eye(N, M, k, dtype)
-    return np.where(np.eye(N, M, k, bool), unit.full((), 1.0), unit.full((), 0.0))
+    """np.eye or np.tri."""
+    if not holds_numbers(unit, dtype):
+        return make(N, M, k, dtype, *args, **layout)
+    return np.where(make(N, M, k, bool, *args, **layout), unit.full((), 1.0), unit.full((), 0.0))
 
 
 def _array(
-    copies: bool,
+    copies: bool | None,
     unit: ArithmeticUnit,
     object: Any,
     dtype: Any = None,
+    order: Any = None,
     *,
     copy: Any = None,
-    order: Any = None,
     ndmin: int = 0,
 ) -> Any:
-    if not _holds_numbers(unit, dtype):
-        return np.array(object, dtype, ndmin=ndmin)
-    return np.array(
-        enter(unit, object), copy=(copies if copy is None else copy) or None, ndmin=ndmin
-    )
+    options = {"copy": copies if copy is None else copy, "order": order, "ndmin": ndmin}
+    if not holds_numbers(unit, dtype):
+        return np.array(object, dtype, **options)
+    if copy is False and not isinstance(object, Held):
+        raise LowprecError("Rounding plain numbers makes a copy of them. Leave copy=False out.")
+    return np.array(enter(unit, object), **options)
+
+
+def _pad(
+    unit: ArithmeticUnit,
+    array: Any,
+    pad_width: Any,
+    mode: Any = "constant",
+    *,
+    constant_values: Any = None,
+) -> Any:
+    if mode not in ("constant", "edge", "reflect", "symmetric", "wrap"):
+        raise not_simulated("pad", f"with mode={mode!r}")
+    options = {}
+    if mode == "constant" or constant_values is not None:
+        options["constant_values"] = enter(unit, 0 if constant_values is None else constant_values)
+    return np.pad(enter_array(unit, array), pad_width, mode, **options)
 
 
 def _where(unit: ArithmeticUnit, condition: Any, *choices: Any) -> Any:
@@ -183,13 +211,15 @@ def destination(x: Any) -> Any:
     return x._data
 
 
-def _fill_diagonal(unit: ArithmeticUnit, a: Any, val: Any) -> None:
-    np.fill_diagonal(destination(a), enter_array(unit, val))
+def _fill_diagonal(unit: ArithmeticUnit, a: Any, val: Any, wrap: bool = False) -> None:
+    np.fill_diagonal(destination(a), enter_array(unit, val), wrap)
 
 
 def _copyto(
-    unit: ArithmeticUnit, dst: Any, src: Any, casting: Any = None, where: Any = True
+    unit: ArithmeticUnit, dst: Any, src: Any, casting: Any = "same_kind", where: Any = True
 ) -> None:
+    if casting not in ("same_kind", "unsafe"):  # the others forbid rounding what is copied
+        raise not_simulated("copyto", f"with casting={casting!r}")
     np.copyto(destination(dst), enter_array(unit, src), where=where)
 
 
@@ -203,9 +233,14 @@ MOVES: dict[Any, Callable[..., Any]] = {
     np.fill_diagonal: _fill_diagonal,
     np.copyto: _copyto,
     np.array: partial(_array, True),
-    np.asarray: partial(_array, False),
-    np.eye: _eye,
-    np.identity: lambda unit, n, dtype=None: _eye(unit, n, dtype=dtype),
+    **dict.fromkeys((np.asarray, np.asanyarray), partial(_array, None)),
+    np.ascontiguousarray: partial(_array, None, order="C", ndmin=1),
+    np.asfortranarray: partial(_array, None, order="F", ndmin=1),
+    np.pad: _pad,
+    np.imag: lambda unit, val: unit.full(np.shape(val), 0.0),
+    np.eye: partial(_pattern, np.eye),
+    np.tri: partial(_pattern, np.tri),
+    np.identity: lambda unit, n, dtype=None: _pattern(np.eye, unit, n, dtype=dtype),
     np.full: _full,
     np.full_like: _full_like,
     **dict.fromkeys((np.zeros, np.empty), partial(_filled, 0)),

@@ -5,13 +5,17 @@ stand in for them.
 """
 
 import math
+import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from lowprec.arithmetic.unit import ArithmeticUnit
-from lowprec.arrays.operands import Held, enter, enter_array
+from lowprec.arrays.callers import users_line
+from lowprec.arrays.operands import Held, enter, enter_array, held_in
+from lowprec.errors import LowprecWarning
 from lowprec.inputs import Array, as_real
 
 
@@ -35,8 +39,52 @@ def ranks(x: Array) -> Array:
 
 def compare(relation: Callable[..., Any], unit: ArithmeticUnit, a: Any, b: Any) -> Any:
     """A comparison. A plain operand is rounded, unless it lies beyond the format's range."""
+    x, y = _threshold(unit, a), _threshold(unit, b)
     with np.errstate(invalid="ignore"):
-        return relation(_threshold(unit, a), _threshold(unit, b))
+        answer = relation(x, y)
+        for given in (a, b):
+            if not isinstance(given, Held) and np.any(zeros := (x == 0) & (y == 0)):
+                _warn_if_decided_by_underflow(relation, unit, given, given is a, zeros)
+    return answer
+
+
+def _warn_if_decided_by_underflow(
+    relation: Callable[..., Any], unit: ArithmeticUnit, given: Any, first: bool, zeros: Any
+) -> None:
+    """`abs(x) < 1e-12` is false of x = 0 in half, so a test for a zero pivot never fires."""
+    if any(True for _ in held_in(given)):
+        return
+    plain = as_real(given)
+    wrong = zeros & ((relation(plain, 0) if first else relation(0, plain)) != relation(0, 0))
+    if np.any(wrong):
+        constant = np.broadcast_to(plain, np.shape(wrong))[wrong][0]
+        line, level = users_line(sys._getframe())
+        warnings.warn(
+            f"{line}: the constant {constant} rounds to 0 in {unit.format}, which reverses its "
+            "comparison with a zero. Compare with 0 itself, as in abs(x) <= 0, or with a constant "
+            f"of at least {unit.format.xmins} in size.",
+            LowprecWarning,
+            stacklevel=level,
+        )
+
+
+def isclose(
+    unit: ArithmeticUnit,
+    a: Any,
+    b: Any,
+    rtol: Any = 1e-5,
+    atol: Any = 1e-8,
+    equal_nan: bool = False,
+) -> Any:
+    """np.isclose: |a - b| <= atol + rtol |b|, each step rounded. A test raises no event."""
+    flags = unit.state.flags
+    x, y, relative, absolute = (enter(unit, value) for value in (a, b, rtol, atol))
+    distance = unit.abs(unit.sub(x, y))
+    tolerance = unit.add(absolute, unit.mul(relative, unit.abs(y)))
+    unit.state.flags = flags
+    with np.errstate(invalid="ignore"):
+        close = (distance <= tolerance) & np.isfinite(kinds(y)) | (x == y)
+    return close | np.isnan(kinds(x)) & np.isnan(kinds(y)) if equal_nan else close
 
 
 def _threshold(unit: ArithmeticUnit, x: Any) -> Any:
@@ -98,6 +146,7 @@ def argsort(
     unit: ArithmeticUnit, a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None
 ) -> Any:
     """np.argsort. It is always stable, so that ties fall alike on every machine."""
+    np.argsort([], kind=kind, stable=stable)  # a stable sort serves for every kind that is valid
     return np.argsort(ranks(enter_array(unit, a)), axis, kind="stable")
 
 
@@ -107,4 +156,4 @@ def sort(
     """np.sort."""
     x = enter_array(unit, a)
     x, axis = (x.ravel(), 0) if axis is None else (x, axis)
-    return np.take_along_axis(x, np.argsort(ranks(x), axis, kind="stable"), axis)
+    return np.take_along_axis(x, argsort(unit, Held(x, unit), axis, kind, stable=stable), axis)

@@ -3,18 +3,20 @@
 from lowprec.errors import LowprecError
 
 _LEAVE = "To compute in double on purpose, take the numbers out with x.numpy() or x.item()."
+_SIMULATED = "Or leave the code as it is, and run it as lp.simulated(function) (--simulate)."
 _REMEDIES = {
-    "linalg.qr": "Use lp.qr(A, A.arithmetic), or write the factorization out.",
-    "linalg.solve linalg.inv linalg.pinv linalg.tensorsolve linalg.tensorinv": (
-        "Use lp.solve(A, b, A.arithmetic), or write the substitution as a loop."
+    # lp.qr, lp.solve and lp.lstsq return plain arrays, on which the work would go on in double.
+    "linalg.qr": "Take lp.qr(A), and round its factors again: np.array(f.R, like=A).",
+    "linalg.solve linalg.inv linalg.tensorsolve linalg.tensorinv": (
+        "Write np.array(lp.solve(A, b).x, like=A)."
     ),
-    "linalg.lstsq": "Use lp.lstsq(A, b, A.arithmetic).",
+    "linalg.lstsq linalg.pinv": "Write np.array(lp.lstsq(A, b).x, like=A).",
     "linalg.cholesky": "Write the factorization as a loop.",
     "linalg.det linalg.slogdet": "Multiply the pivots of an LU factorization with np.prod.",
-    "einsum tensordot linalg.tensordot linalg.multi_dot linalg.matrix_power kron": (
-        "Write it with @, np.outer and np.sum, which fixes the order of the operations."
-    ),
-    "allclose isclose": "Compare x.numpy() with y.numpy(), or write abs(x - y) <= tolerance.",
+    "linalg.cond linalg.matrix_rank linalg.svd linalg.svdvals linalg.eig linalg.eigh "
+    "linalg.eigvals linalg.eigvalsh": "If it only checks the input, give it A.numpy().",
+    "dot": "Use np.tensordot or @.",
+    "linalg.matrix_power": "Write it with @, which fixes the order of the operations.",
     "log2 exp2": "For exponents and powers of two, use np.frexp and np.ldexp.",
     "nextafter spacing": "The unit roundoff is x.arithmetic.u.",
     "arctan2 arctan cos sin": "For a rotation, take r = np.hypot(a, b), c = a / r and s = b / r.",
@@ -30,12 +32,32 @@ def not_simulated(name: str, how: str = "") -> LowprecError:
     return LowprecError(f"{call} is not simulated on rounded arrays. {remedy} {_LEAVE}")
 
 
+class MissingAttribute(LowprecError, AttributeError):
+    """A refusal that `hasattr` understands."""
+
+
+def no_attribute(name: str) -> MissingAttribute:
+    """The error for an attribute of NumPy's arrays that rounded ones lack."""
+    return MissingAttribute(
+        f"Rounded arrays have no .{name}. Write it with indexing and NumPy's functions. {_LEAVE}"
+    )
+
+
+def into_plain_type(name: str, fmt: object) -> LowprecError:
+    """The error for `astype(float)` and the like."""
+    simulated = f" {_SIMULATED}" if name == "float" else ""
+    return LowprecError(
+        f"astype({name}) would leave {fmt}. For a copy, write x.copy().{simulated} "
+        "To go on in double, write x.astype('double'); for a plain array, x.numpy()."
+    )
+
+
 def into_plain_array() -> LowprecError:
     """NumPy does not tell an assignment from np.asarray, so one message serves both."""
     return LowprecError(
         "Rounded numbers cannot go into a plain NumPy array, which would compute in double. "
         "Add like= where that array is made, as in np.zeros((m, n), like=A) or "
-        f"np.array([c, s], like=A). For a copy, write A.copy(). {_LEAVE}"
+        f"np.array([c, s], like=A). For a copy, write A.copy(). {_SIMULATED} {_LEAVE}"
     )
 
 
@@ -44,5 +66,5 @@ def into_plain_number() -> LowprecError:
     return LowprecError(
         "A rounded number cannot become a plain one, which would compute in double. To store it "
         "in an array, add like= where that array is made, as in np.zeros((m, n), like=A). "
-        f"In place of math.sqrt and the like, use np.sqrt. {_LEAVE}"
+        f"In place of math.sqrt and the like, use np.sqrt. {_SIMULATED} {_LEAVE}"
     )

@@ -1,22 +1,32 @@
 """The rounded array and the rounded number, which take NumPy's calls and hand them on."""
 
+import sys
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
+from functools import partial
+from numbers import Number
+from typing import Any, NoReturn, overload
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lowprec.arithmetic.core import Arithmetic, ArithmeticLike, as_arithmetic
 from lowprec.arithmetic.unit import ArithmeticUnit
-from lowprec.arrays import functions, ufuncs
+from lowprec.arrays import conversions, functions, ufuncs
+from lowprec.arrays.dtypes import RoundedDtype, arithmetic_in, holds_numbers
 from lowprec.arrays.moving import destination
 from lowprec.arrays.operands import Held, common_unit, enter, held_in
-from lowprec.arrays.refusals import into_plain_array, into_plain_number, not_simulated
+from lowprec.arrays.refusals import into_plain_number, into_plain_type, no_attribute, not_simulated
 from lowprec.arrays.units import arithmetic_of, branch, new_unit
 from lowprec.errors import LowprecError
-from lowprec.inputs import MAX_ENTRIES, Array, as_real
+from lowprec.inputs import MAX_ENTRIES, Array, as_fractions, as_real
 
 
+@overload
+def array(  # type: ignore[overload-overlap]
+    values: "float | RoundedScalar", arithmetic: ArithmeticLike = "half"
+) -> "RoundedScalar": ...
+@overload
+def array(values: object, arithmetic: ArithmeticLike = "half") -> "RoundedArray": ...
 def array(values: Any, arithmetic: ArithmeticLike = "half") -> Any:
     """A copy of `values` rounded to a format, on which NumPy code rounds every operation.
 
@@ -30,7 +40,7 @@ def array(values: Any, arithmetic: ArithmeticLike = "half") -> Any:
     Returns:
         A `RoundedArray`, or a `RoundedScalar` for a single number.
     """
-    target = as_arithmetic(arithmetic)
+    target = arithmetic_in(arithmetic) or as_arithmetic(arithmetic)
     first = next(held_in(values), None)
     if first is None:
         unit = new_unit(target)
@@ -61,7 +71,26 @@ def on_unit(data: Any, unit: ArithmeticUnit) -> Any:
         return RoundedScalar(data, unit)
     if isinstance(data, tuple | list):
         return type(data)(on_unit(item, unit) for item in data)
-    return data
+    return on_unit(data._data, data._unit) if type(data) is Held else data
+
+
+def _number(unit: ArithmeticUnit, value: Any) -> Any:
+    return on_unit(enter(unit := common_unit(unit, value), value), unit)
+
+
+def _store(out: Any, result: Any, name: str, broadcasts: bool) -> Any:
+    """Put a result where `out=` or an operation in place wants it."""
+    target = destination(out)
+    if not isinstance(result, Held):
+        raise not_simulated(name, "with out=")
+    shape = np.shape(result._data)
+    if len(shape) > target.ndim or (shape != target.shape and not broadcasts):
+        raise LowprecError(
+            f"A result of shape {shape} does not fit {target.shape}. Assign it to a name instead."
+        )
+    out._unit = common_unit(result._unit, out)
+    target[...] = result._data
+    return out
 
 
 def _method(function: Any) -> Callable[..., Any]:
@@ -106,9 +135,9 @@ class Rounded(Held, NDArrayOperatorsMixin):
         return np.size(self._data)
 
     @property
-    def dtype(self) -> np.dtype[Any]:
-        """`object`, with the arithmetic as metadata: no dtype of NumPy's describes the numbers."""
-        return np.dtype(object, metadata={"arithmetic": self.arithmetic})
+    def dtype(self) -> RoundedDtype:
+        """What stands for the arithmetic in `dtype=` and `astype`."""
+        return RoundedDtype(self.arithmetic, partial(_number, self._unit))
 
     @property
     def T(self) -> Any:
@@ -119,6 +148,13 @@ class Rounded(Held, NDArrayOperatorsMixin):
     def real(self) -> Any:
         """The numbers themselves."""
         return self
+
+    mT, imag = property(np.matrix_transpose), property(np.imag)
+
+    @property
+    def flat(self) -> "_Flat":
+        """The entries row by row, to read and to write."""
+        return _Flat(self)
 
     def numpy(self) -> Array:
         """A plain copy: float64, or mpf on the mpmath back end. Nothing is rounded."""
@@ -133,19 +169,18 @@ class Rounded(Held, NDArrayOperatorsMixin):
         return np.asarray(self._data).tolist()
 
     def astype(self, arithmetic: ArithmeticLike, *, copy: bool = True) -> Any:
-        """A copy, rounded once to another arithmetic. Its events still count with this array's."""
-        if arithmetic is float or arithmetic is int or arithmetic is bool:
-            raise LowprecError(
-                f"astype({arithmetic.__name__}) would leave {self._unit.format}. For a copy, write "
-                "x.copy(); to go on in double, x.astype('double'); for a plain array, x.numpy()."
-            )
-        if isinstance(arithmetic, np.dtype) and arithmetic.metadata:
-            arithmetic = arithmetic.metadata["arithmetic"]
-        return array(self, arithmetic)
+        """A copy, rounded once to another arithmetic. Its events still count with this array's.
 
-    def copy(self, order: str = "C") -> Any:
+        The name of a format stands for its default arithmetic, and keeps no setting of this one.
+        """
+        if arithmetic is float or arithmetic is int or arithmetic is bool:
+            raise into_plain_type(arithmetic.__name__, self._unit.format)
+        converted = array(self, arithmetic)
+        return self if not copy and converted._unit is self._unit else converted
+
+    def copy(self, order: Any = "C") -> Any:
         """A copy in the same arithmetic."""
-        return on_unit(np.array(self._data, order="C"), self._unit)
+        return on_unit(np.array(self._data, order=order), self._unit)
 
     def reshape(self, *shape: Any, order: Any = "C") -> Any:
         """As in NumPy."""
@@ -180,30 +215,43 @@ class Rounded(Held, NDArrayOperatorsMixin):
         for x in (*operands, *outs):
             if not isinstance(x, Held) or x._unit is not unit:
                 unit = common_unit(unit, x)
-        if not outs:
-            return on_unit(ufuncs.call(unit, ufunc, method, operands, options), unit)
         if len(outs) > 1:
             raise not_simulated(ufunc.__name__, "with out=")
-        target = destination(outs[0])
-        result = np.asarray(ufuncs.call(unit, ufunc, method, operands, options))
-        if result.dtype == bool:
-            raise not_simulated(ufunc.__name__, "with out=")
-        if result.ndim > target.ndim:  # which an assignment would let pass
-            raise LowprecError(f"A result of shape {result.shape} does not fit {target.shape}.")
-        target[...], outs[0]._unit = result, unit
-        return outs[0]
+        if outs:
+            destination(outs[0])  # refuse before anything is computed
+        result = on_unit(ufuncs.call(unit, ufunc, method, operands, options), unit)
+        broadcasts = method == "__call__" and ufunc.signature is None
+        return _store(outs[0], result, ufunc.__name__, broadcasts) if outs else result
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         unit = common_unit(self._unit, (args, tuple(kwargs.values())))
-        return on_unit(functions.call(unit, function, args, kwargs), unit)
+        if function is np.result_type:
+            for dtype in (x for x in args if isinstance(x, type | str | np.dtype)):
+                holds_numbers(unit, dtype)  # refuses another format
+            return self.dtype
+        out = kwargs.get("out")
+        result = on_unit(functions.call(unit, function, args, kwargs | {"out": None}), unit)
+        return result if out is None else _store(out, result, function.__name__, broadcasts=False)
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> NoReturn:
-        raise into_plain_array()
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return conversions.to_array(self, sys._getframe(1))
 
-    def __float__(self, *digits: Any) -> NoReturn:
+    def __float__(self) -> float:
+        return float(conversions.to_number(self, sys._getframe(1)))
+
+    def __int__(self) -> int:
+        return int(conversions.to_number(self, sys._getframe(1)))
+
+    def __complex__(self) -> NoReturn:
         raise into_plain_number()
 
-    __int__ = __complex__ = __round__ = __trunc__ = __float__
+    __trunc__ = __complex__
+
+    def __round__(self, digits: int | None = None) -> Any:
+        if digits is not None or self.ndim:
+            return np.round(self, digits or 0)
+        finite = np.isfinite(self)  # if not, Python's own error follows
+        return round(as_fractions(self._data) if finite else float(self._data))
 
     def __bool__(self) -> bool:
         return bool(self._data)
@@ -257,6 +305,9 @@ class RoundedScalar(Rounded):
 
     __slots__ = ()
 
+    def __hash__(self) -> int:
+        return hash(self._data)
+
     def _not_in_place(self, other: Any) -> Any:
         return NotImplemented
 
@@ -281,6 +332,46 @@ class RoundedArray(Rounded):
         self._unit = common_unit(self._unit, value)
         self._data[index] = enter(self._unit, value)
 
+    def __contains__(self, value: Any) -> bool:
+        return bool(np.any(self == value))
+
+    def sort(self, axis: int = -1, kind: Any = None, *, stable: Any = None) -> None:
+        """Sort in place."""
+        self[...] = np.sort(self, axis, kind, stable=stable)
+
     def fill(self, value: Any) -> None:
         """Set every entry."""
         self[...] = value
+
+
+class _Flat:
+    """`A.flat`."""
+
+    def __init__(self, owner: Rounded) -> None:
+        self._owner, self._entries = owner, np.asarray(owner._data).flat
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __iter__(self) -> "_Flat":
+        return self
+
+    def __next__(self) -> Any:
+        return on_unit(next(self._entries), self._owner._unit)
+
+    def __getitem__(self, index: Any) -> Any:
+        return on_unit(self._entries[index], self._owner._unit)
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        unit = self._owner._unit = common_unit(self._owner._unit, value)
+        destination(self._owner).flat[index] = enter(unit, value)
+
+
+def _refuse(name: str, x: Rounded) -> NoReturn:
+    raise no_attribute(name)
+
+
+Number.register(RoundedScalar)  # for np.isscalar; a Real would be taken for a float
+for _name in dir(np.ndarray):
+    if not _name.startswith("_") and not hasattr(RoundedArray, _name):
+        setattr(Rounded, _name, property(partial(_refuse, _name)))

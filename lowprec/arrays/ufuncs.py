@@ -1,6 +1,7 @@
 """NumPy's universal functions: one handler for each that is simulated."""
 
 import math
+import operator
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lowprec.arithmetic.unit import ArithmeticUnit
-from lowprec.arrays import sums
+from lowprec.arrays import contractions, sums
 from lowprec.arrays.operands import Held, enter, enter_array
 from lowprec.arrays.ordering import choose, compare, extreme, kinds
 from lowprec.arrays.refusals import not_simulated
@@ -93,6 +94,16 @@ def _sign(unit: ArithmeticUnit, x: Any) -> Any:
     return np.where(np.isnan(kinds(x)), x, unit.round_input(np.nan_to_num(np.sign(kinds(x)))))
 
 
+def decimals(unit: ArithmeticUnit, a: Any, decimals: int = 0) -> Any:
+    """np.round: the nearest number with so many decimals, ties to even, rounded once."""
+    return _to_grid(partial(round, ndigits=operator.index(decimals)), unit, enter(unit, a))
+
+
+def _to_grid(nearby: Handler, unit: ArithmeticUnit, x: Any) -> Any:
+    exact = _exactly(lambda p: Fraction(nearby(p)), lambda p: p, x)
+    return _copysign(unit, unit.round(exact), x)
+
+
 def _asking(question: Any) -> Handler:
     return _on_data(lambda unit, *x: question(*map(kinds, x)))
 
@@ -103,6 +114,12 @@ def _choosing(prefers: Any, nan_wins: bool) -> Handler:
 
 _RELATIONS = np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal
 _QUESTIONS = np.isnan, np.isinf, np.isfinite, np.signbit, np.logical_not
+_TO_WHOLE: dict[Any, Handler] = {
+    np.rint: round,
+    np.floor: math.floor,
+    np.ceil: math.ceil,
+    np.trunc: math.trunc,
+}
 
 ELEMENTWISE: dict[Any, Handler] = {
     np.add: _on_data(lambda unit, a, b: unit.add(a, b)),
@@ -125,6 +142,7 @@ ELEMENTWISE: dict[Any, Handler] = {
     np.minimum: _choosing(np.less_equal, nan_wins=True),
     np.fmax: _choosing(np.greater_equal, nan_wins=False),
     np.fmin: _choosing(np.less_equal, nan_wins=False),
+    **{ufunc: _on_data(partial(_to_grid, whole)) for ufunc, whole in _TO_WHOLE.items()},
     **{relation: partial(compare, relation) for relation in _RELATIONS},
     **{question: _asking(question) for question in _QUESTIONS},
 }
@@ -138,10 +156,14 @@ _REDUCTIONS: dict[Any, Handler] = {
 
 def call(unit: ArithmeticUnit, ufunc: Any, method: str, operands: Any, options: Any) -> Any:
     """The data that a ufunc, or its `outer` or `reduce`, gives."""
+    if options.get("dtype", "") is None:
+        del options["dtype"]
     name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
     if method == "reduce" and ufunc in _REDUCTIONS and set(options) <= {"axis", "keepdims"}:
         return _REDUCTIONS[ufunc](unit, *operands, **{"axis": 0} | options)
-    if ufunc not in ELEMENTWISE and ufunc is not np.matmul:
+    if ufunc is np.vecdot and set(options) <= {"axis"}:
+        return contractions.vecdot(unit, *operands, **options)
+    if ufunc not in ELEMENTWISE and ufunc not in (np.matmul, np.vecdot):
         raise not_simulated(name)
     if options or method not in ("__call__", "outer"):
         raise not_simulated(name, " ".join(f"with {option}=" for option in options))

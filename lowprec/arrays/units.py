@@ -52,6 +52,15 @@ def branch(unit: ArithmeticUnit, arithmetic: Arithmetic) -> ArithmeticUnit:
     return ArithmeticUnit(arithmetic, state=_Branch(unit.state, arithmetic.seed))
 
 
+def accumulator(unit: ArithmeticUnit) -> ArithmeticUnit:
+    """A unit that rounds to the accumulator's format, with the flags and stream of `unit`."""
+    settings = unit.arithmetic
+    if settings.accumulate is None:
+        return unit
+    wide = replace(settings, format=settings.accumulate, accumulate=None, tensor_core=None)
+    return ArithmeticUnit(wide, operands_in_format=False, state=unit.state)
+
+
 def arithmetic_of(unit: ArithmeticUnit) -> Arithmetic:
     """The unit's settings. What is rounded by them continues its stream, so a run repeats."""
     arithmetic: Arithmetic = unit.arithmetic

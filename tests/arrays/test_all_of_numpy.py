@@ -61,7 +61,8 @@ ROUNDING_UFUNCS = {
     "hypot": HALF.hypot,
     "reciprocal": lambda x: HALF.div(1, x),
 }
-EXACT_UFUNCS = """absolute conjugate copysign equal fabs fmax fmin frexp greater greater_equal
+EXACT_UFUNCS = """absolute ceil floor rint trunc conjugate copysign equal fabs
+fmax fmin frexp greater greater_equal
 isfinite isinf isnan less less_equal logical_not maximum minimum negative not_equal positive
 sign signbit""".split()  # noqa: SIM905
 
@@ -114,6 +115,16 @@ EACH = {
         may_share_memory outer shares_memory vdot""",
     lambda f, A, B, v: [f(A, v), f(v, A), f(v, v), f(A[:, :0], v[:0])]: "dot inner matmul",
     lambda f, A, B, v: f(v, v): "linalg.outer",
+    lambda f, A, B, v: f(A): "cumprod diff linalg.diagonal rot90",
+    lambda f, A, B, v: f(A, B): "array_equiv kron linalg.tensordot tensordot",
+    lambda f, A, B, v: f(A[:2], np.stack([A, B]), ([0, 1], [0, 2])): "tensordot",
+    lambda f, A, B, v: [f(A, 2, 0), f(A, prepend=v[0], append=B), f(v, 7)]: "diff",
+    lambda f, A, B, v: [f(A, 1, constant_values=v[0]), f(v, (1, 2), "reflect")]: "pad",
+    lambda f, A, B, v: f([v, A]): "linalg.multi_dot",
+    lambda f, A, B, v: [f(A, B), f(A, v), f(A, B, axis=0), f(v, v)]: "linalg.vecdot vecdot",
+    lambda f, A, B, v: [f(S := np.stack([A, B]), A), f(v, S), f(S, v), f(S[:, None], S)]: "matmul",
+    lambda f, A, B, v: [f(A), f(A, axis=0, ddof=1), f(A, 1, keepdims=True)]: "var",
+    lambda f, A, B, v: f(A.T, like=A): "asanyarray ascontiguousarray asfortranarray",
     lambda f, A, B, v: f([A, B]): "block column_stack concatenate hstack stack vstack",
     lambda f, A, B, v: f(A, 0, 1): "clip moveaxis swapaxes",
     lambda f, A, B, v: f(A, 1, v): "insert",
@@ -123,7 +134,7 @@ EACH = {
     lambda f, A, B, v: f(A > 0, A, v): "where",
     lambda f, A, B, v: (f(A, v), A)[1]: "copyto fill_diagonal",
     lambda f, A, B, v: f(A) * 0: "empty_like",
-    lambda f, A, B, v: f(3, like=A): "eye identity ones zeros",
+    lambda f, A, B, v: f(3, like=A): "eye identity ones tri zeros",
     lambda f, A, B, v: f(3, like=A).shape: "empty",
     lambda f, A, B, v: f(3, v[0], like=A): "full",
     lambda f, A, B, v: f([[v[0], 1], v[1:3]], like=A): "array asarray",
@@ -163,7 +174,76 @@ def test_norms(backend):
         np.linalg.norm(A, 2)
 
 
-JUDGED = {*ROUNDING_UFUNCS, *EXACT_UFUNCS, "power", "ldexp", "linalg.norm", *dict(CALLS)}
+@BACKENDS
+def test_vector_and_matrix_norms(backend):
+    A, norm = lp.array(M, lp.Arithmetic("half", backend=backend)), np.linalg.norm
+    for ord in (1, 2, np.inf):
+        assert np.linalg.vector_norm(A, ord=ord) == norm(A.ravel(), ord)
+        assert (np.linalg.vector_norm(A, axis=1, ord=ord) == norm(A, ord, 1)).all()
+    assert np.linalg.matrix_norm(np.stack([A, A.T]), ord=1)[1] == norm(A, np.inf)
+    assert norm(A[:, :1], 2) == norm(A[:, 0])
+
+
+@BACKENDS
+@pytest.mark.parametrize(
+    "subscripts",
+    [
+        *("ii", "ii->i", "ij->j", "ji", "i,i", "i,j", "ij,j", "ij,jk", "ij,ij->", "ij,kj->ki"),
+        *("i,ij,j", "...i,...i", ",ij", "i...,i->..."),
+    ],
+)
+def test_einsum(subscripts, backend):
+    terms = subscripts.split("->")[0].replace("...", "x").split(",")
+    given = [(V[0], V, (M, N)[i % 2])[len(term)] for i, term in enumerate(terms)]
+    with gmpy2.context(HALF):
+        expected = np.einsum(subscripts, *map(exactly, given))
+    ar = lp.Arithmetic("half", backend=backend)
+    assert_same(np.einsum(subscripts, *(lp.array(x, ar) for x in given)), expected)
+
+
+@BACKENDS
+def test_what_numpy_does_not_hand_on(backend):
+    def calls(A, v):
+        joined = np.r_[v, 0.1, v[0], 1:3], np.r_[v[:0], 0.1], np.c_[A, v], np.r_["0,2", A, v]
+        return [*joined, np.sum([x * x for x in v]), np.argmax(list(v)), np.argsort([*v, 0.5])]
+
+    ar = lp.Arithmetic("half", backend=backend)
+    ours, theirs = calls(lp.array(M, ar), lp.array(V, ar)), calls(M, V)
+    with gmpy2.context(HALF):
+        theirs[4] = sum(exactly(V) ** 2)
+    assert_same(ours, [x.astype(np.float16) for x in theirs[:4]] + theirs[4:])
+
+
+@BACKENDS
+def test_closeness_is_that_of_float16(backend):
+    ar, near = lp.Arithmetic("half", backend=backend), lp.chop(X * (1 + 2.0**-9), "half")
+    for other, options in ((Y, {}), (Y, {"equal_nan": True}), (near, {"rtol": 2e-3, "atol": 1e-7})):
+        x, y = lp.array(X, ar), lp.array(other, ar)
+        with np.errstate(all="ignore"):
+            expected = np.isclose(X.astype(np.float16), other.astype(np.float16), **options)
+        assert_same(np.isclose(x, y, **options), expected)
+        assert np.allclose(x, y, **options) is bool(expected.all())
+        assert np.allclose(x[expected], y[expected], **options) is True
+    x = lp.array([6e4, 0.5], ar)
+    assert (np.allclose(x, -x), x.events) == (False, ())
+
+
+@BACKENDS
+def test_decimals_deviations_and_imaginary_parts(backend):
+    x = lp.array(X, lp.Arithmetic("half", backend=backend))
+    for digits in (-1, 0, 2):
+        expected = np.array(
+            [float(HALF.plus(gmpy2.mpfr(round(v, digits), 53))) for v in X.tolist()]
+        )
+        assert_same(np.around(x, digits), expected)
+    assert x[-60:].std(ddof=1) == np.sqrt(x[-60:].var(ddof=1))
+    assert_same(np.imag(x), np.imag(X))
+
+
+JUDGED = {*ROUNDING_UFUNCS, *EXACT_UFUNCS, *dict(CALLS)} | {
+    *("power", "ldexp", "einsum", "isclose", "allclose", "round", "around", "std", "imag"),
+    *("linalg.norm", "linalg.vector_norm", "linalg.matrix_norm", "result_type"),
+}
 
 
 def test_every_other_ufunc_is_refused_by_name():

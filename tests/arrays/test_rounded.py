@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -43,12 +44,35 @@ def store(target, index, value):
         (lambda A: math.sqrt(A[0, 0]), r"np\.sqrt"),
         (lambda A: math.floor(A[0, 0]), r"x\.item\(\)"),
         (np.linalg.qr, r"lp\.qr"),
-        (lambda A: A.std(), r"std.* not simulated"),
+        (np.median, r"median is not simulated"),
+        (lambda A: A.tobytes(), r"no \.tobytes"),
+        (lambda A: np.array([A[0, 0], A[0, 1]]), r"lp\.simulated"),
+        (lambda A: A.astype(float), r"lp\.simulated"),
+        (lambda A: math.sqrt(A[0, 0]), r"lp\.simulated"),
+        (lambda A: store(np.eye(2, dtype=A.dtype), (0, 1), A[0, 0]), "like=A"),
+        (lambda A: np.zeros(2, A.astype("single").dtype, like=A), "astype"),
+        (lambda A: np.finfo(A.astype("bfloat16").dtype), r"format\.u"),
+        (lambda A: np.sum([0.1, 0.2, A[0, 0]]), r"lp\.simulated"),
+        (lambda A: np.sum([A[0], A[1]], axis=0), r"lp\.simulated"),
+        (lambda A: np.sum(list(lp.array(A[0], lp.Arithmetic(summation="pairwise")))), "like=A"),
+        (lambda A: np.mean([A[0, 0], A[0, 1]]), r"lp\.simulated"),
+        (lambda A: np.r_[A[0], A[1].astype("single")], "astype"),
+        (lambda A: np.ones(3) % A[0, 0], "remainder"),
+        (lambda A: np.ones(1) % [A[0, 0]], "like=A"),
+        (lambda A: 7 % float(A[0, 0]), "like=A"),
+        (lambda A: A[0].__imatmul__(A[0]), r"shape \(\) does not fit"),
+        (lambda A: A.__imatmul__(A[0]), r"shape \(3,\) does not fit"),
+        (lambda A: np.linalg.outer(A, A), "two vectors"),
+        (lambda A: np.dot(A[None], A[None]), "tensordot"),
+        (lambda A: np.einsum("ij,jk", A, A, optimize=True), "optimize"),
+        (lambda A: np.pad(A, 1, "mean"), "mean"),
+        (lambda A: np.asarray([1.0], copy=False, like=A), "copy=False"),
+        (lambda A: np.copyto(A, 0.1, "no"), "casting"),
         (lambda A: A + A.astype("single"), "astype"),
         (lambda A: store(A, 0, A[0].astype("single")), "astype"),
         (lambda A: np.hstack([A, lp.array(A, lp.Arithmetic("half", "up"))]), "astype"),
         (lambda A: np.zeros(3, np.float64, like=A), "astype"),
-        (lambda A: A.sum(dtype=float), "dtype"),
+        (lambda A: A.sum(dtype=int), "dtype"),
         (lambda A: np.add(A, A, dtype=float), "dtype"),
         (lambda A: np.dot(A, A, out=np.zeros((3, 3))), "out"),
         (lambda A: np.concatenate([A], 0, np.zeros((3, 3))), "other than arrays, axis"),
@@ -80,6 +104,88 @@ def test_slices_are_views_and_entries_are_not(fmt):
     assert (kept == 1).all()
     A.numpy()[:] = 0
     assert A.all()
+
+
+def test_order_and_copy_mean_what_they_do_in_numpy():
+    def writes(A):
+        made = [
+            *(make((2, 3), like=A, order="F") for make in (np.zeros, np.ones)),
+            np.full((2, 3), 2.0, like=A, order="F"),
+            np.eye(2, 3, like=A, order="F"),
+            np.zeros((2, 3), int, "F", like=A),
+            np.zeros_like(A, order="F"),
+            np.ones_like(A.T),
+            np.array([[1.0, 2], [3, 4]], like=A, order="F"),
+            np.asfortranarray(A, like=A),
+            A.copy("F"),
+            A.copy(),
+        ]
+        for B in made:
+            B.ravel("F")[1] = 9
+        A.astype(A.dtype, copy=False)[0, 0] = 7
+        A.astype(A.dtype)[0, 1] = 7
+        A.flat[2::2] += 1
+        np.dot(A[:, :2], A[1, :2].copy(), out=(out := np.zeros(2, like=A)))
+        return [B.tolist() for B in (*made, A, out)]
+
+    given = np.arange(6.0).reshape(2, 3)
+    assert writes(lp.array(given, "half")) == writes(given)
+
+
+@pytest.mark.parametrize("fmt", ["half", "quad"])
+def test_what_numpy_s_arrays_and_numbers_answer(fmt):
+    A = lp.array([[1.0, 2.5], [-0.375, 3.5]], fmt)
+    assert A.mT.tolist() == A.T.tolist()
+    assert [x.item() for x in A.flat] == [1, 2.5, -0.375, 3.5]
+    assert A.imag.tolist() == [[0, 0], [0, 0]]
+    assert (1.0 in A, 2.0 in A, hasattr(A, "strides")) == (True, False, False)
+    assert {A[0, 1]: "found"}[2.5] == "found"
+    assert A.clip(min=2).tolist() == [[2, 2.5], [2, 3.5]]
+    assert np.sum(A, dtype=None, out=None) == A.sum(None, None) == 6.625
+    assert "%g %.1e %d" % (A[1, 0], A[0, 1], A[1, 1]) == "-0.375 2.5e+00 3"  # noqa: UP031
+    assert [round(x) for x in A.flat] == [1, 2, 0, 4]
+    assert round(A[1, 0], 2).item() == lp.array(Fraction(-38, 100), fmt).item()
+    assert np.isscalar(A[0, 0])
+    assert np.issubdtype(A.dtype, np.floating)
+    assert (A.dtype.type(1) / 3).item() == (A[0, 0] / 3).item()
+    assert np.result_type(A, 1.0) == A.dtype != np.float64
+    A.sort(axis=0)
+    assert A.tolist() == [[-0.375, 2.5], [1, 3.5]]
+
+
+@pytest.mark.parametrize("kind", [np.float16, np.float32, np.float64])
+def test_finfo_describes_the_format(kind):
+    dtype = lp.array([1.0], kind).dtype
+    assert np.finfo(dtype).eps == np.finfo(kind).eps
+    assert dtype == kind
+
+
+def test_a_mean_is_divided_in_the_accumulator():
+    x = lp.array(np.full(16384, 4.0), lp.Arithmetic("half", accumulate="single"))
+    assert x.mean() == 4
+    x[::2] = -4
+    assert (x.var(), x.std(), x.events) == (16, 4, ())
+
+
+def test_dtype_sets_the_format_of_a_sum_and_keeps_the_other_settings():
+    x = lp.array(M.ravel(), lp.Arithmetic("half", "up", summation="pairwise"))
+    wide = lp.Arithmetic("single", "up", summation="pairwise")
+    total = x.sum(dtype=np.float32)
+    assert (total.item(), total.arithmetic) == (wide.sum(x.numpy()), wide)
+    assert x.sum(dtype=x.dtype) == x.sum(dtype=np.float16) == x.sum()
+
+
+def test_a_constant_that_rounds_to_zero_is_named_where_it_decides():
+    x = lp.array([0.0, 1.0], "half")
+    for test in (lambda: abs(x[0]) < 1e-12, lambda: 1e-12 > x, lambda: np.greater(1e-12, x)):  # noqa: SIM300
+        line = test.__code__.co_firstlineno
+        with pytest.warns(lp.LowprecWarning, match=rf"line {line}: the constant 1e-12") as caught:
+            assert not np.any(test())
+        assert (caught[0].filename, caught[0].lineno) == (__file__, line)
+    with warnings.catch_warnings(action="error"):
+        assert x[0] <= 1e-12 < x[1]
+        assert x[0] < x.arithmetic.format.xmins
+        assert not x[0] < 0
 
 
 def test_plain_operands_are_rounded_as_they_enter():
