@@ -10,6 +10,7 @@ _SUBPACKAGES = ("bounds", "papers", "reference")
 _EXPORTS = {
     "arithmetic": ("Arithmetic", "Format", "chop"),
     "arrays": ("RoundedArray", "array"),
+    "simulation": ("simulated",),
     "errors": ("LowprecError", "LowprecWarning"),
     "linalg": ("lstsq", "lu", "lu_steps", "qr", "qr_steps", "solve"),
     "linalg.adapters": ("native",),
@@ -59,6 +60,7 @@ if TYPE_CHECKING:
     from lowprec.sensitivity import svd_sensitivity as svd_sensitivity
     from lowprec.signs.comparison import compare_signs as compare_signs
     from lowprec.signs.sequences import rank_signs as rank_signs
+    from lowprec.simulation import simulated as simulated
     from lowprec.studies.reporting import write_report as write_report
     from lowprec.studies.running.runner import run_study as run_study
     from lowprec.studies.storing.store import load_results as load_results

@@ -17,6 +17,7 @@ LAYERS = [
         "display",
         "arithmetic",
         "arrays",
+        "simulation",
         "linalg",
         "reference",
         "bounds",
