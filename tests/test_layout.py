@@ -70,6 +70,19 @@ def test_the_package_and_its_help_load_no_heavy_library():
     assert not {"numpy", "scipy", "numba", "mpmath", "flint", "matplotlib"} & set(loaded)
 
 
+def test_the_rounding_model_and_the_pages_load_no_heavy_library():
+    light = [name for name in MODULES if name.startswith("lowprec.display")]
+    light.remove("lowprec.display.canvas")  # the subclass of Matplotlib's figure
+    program = f"import sys, lowprec.bounds.model, {', '.join(light)}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert not {"numpy", "scipy", "mpmath", "flint", "matplotlib", "rich"} & set(loaded)
+
+
+def test_every_name_in_bounds_loads():
+    assert all(getattr(lp.bounds, name) for name in dir(lp.bounds))
+    assert not hasattr(lp.bounds, "condition_of")
+
+
 def test_type_checkers_see_every_public_name():
     tree = ast.parse((PACKAGE / "__init__.py").read_text(encoding="utf-8"))
     declared = {node.asname for node in ast.walk(tree) if isinstance(node, ast.alias)} - {

@@ -78,7 +78,7 @@ def as_latex(block: Block, depth: int = 0) -> str:
         case Page(title, blocks, facts):
             heading = title and f"\\{'sub' * min(depth, 2)}section*{{{escape(title)}}}"
             head = Notes(
-                [f"{label}{': ' * bool(label)}{text}" for label, text in facts.items() if text]
+                [f"{label}: {text}" if label else text for label, text in facts.items() if text]
             )
             parts = [as_latex(part, depth + 1) for part in (head, *blocks) if part]
             return "\n\n".join(filter(None, [heading, *parts]))
@@ -114,7 +114,7 @@ def document_source(page: Page, inputs: Iterable[str] = (), landscape: bool = Fa
         "\\documentclass{article}",
         "\\IfFileExists{lmodern.sty}{\\usepackage{lmodern}\\usepackage[T1]{fontenc}}{}",
         "\\usepackage{amsmath,booktabs,longtable}",
-        f"\\usepackage[margin=15mm{',landscape' * landscape}]{{geometry}}",
+        f"\\usepackage[margin=15mm{',landscape' if landscape else ''}]{{geometry}}",
         "\\setlength{\\LTcapwidth}{\\linewidth}",
         "\\begin{document}",
         as_latex(page),
@@ -145,7 +145,8 @@ def _cell(cell: Cell) -> str:
     text = cell_text(cell)
     if isinstance(text, Number):
         return f"${_mathematics(text)}$"
-    return "--" if text == "-" else "\\quad " * text.startswith(" ") + escape(text.lstrip())
+    indent = "\\quad " if text.startswith(" ") else ""
+    return "--" if text == "-" else indent + escape(text.lstrip())
 
 
 def _mathematics(cell: Cell) -> str:

@@ -4,8 +4,6 @@ import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from rich.cells import cell_len
-
 from lowprec.display.page import Block, Code, Image, Matrix, Notes, Page, Table, cell_text
 
 WIDTH = 80
@@ -58,7 +56,7 @@ def _table(table: Table) -> str:
     grid, align = table.grid()
     cells = [[printable(cell_text(cell)) for cell in row] for row in grid]
     columns = list(zip(*cells, strict=True))
-    full = [max(map(cell_len, column)) for column in columns]
+    full = [max(map(_width, column)) for column in columns]
     least = [
         size if side == ">" else min(size, _longest_word(column))
         for column, size, side in zip(columns, full, align, strict=True)
@@ -73,8 +71,17 @@ def _table(table: Table) -> str:
     return "\n\n".join(parts)
 
 
+def _width(text: str) -> int:
+    """In a terminal's columns. Only text beyond ASCII needs Rich, which is slow to load."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
 def _longest_word(column: Sequence[str]) -> int:
-    return max([_NARROWEST_WRAP, *(cell_len(word) for cell in column for word in cell.split())])
+    return max([_NARROWEST_WRAP, *(_width(word) for cell in column for word in cell.split())])
 
 
 def _span(sizes: Sequence[int]) -> int:
@@ -104,8 +111,8 @@ def _row(cells: Sequence[str], sizes: Sequence[int], sides: Sequence[str]) -> st
     stacks = []
     for cell, size, side in zip(cells, sizes, sides, strict=True):
         pad = str.rjust if side == ">" else str.ljust
-        lines = [cell] if cell_len(cell) <= size else wrap(cell, width=size).splitlines()
-        stacks.append([pad(line, size + len(line) - cell_len(line)) for line in lines])
+        lines = [cell] if _width(cell) <= size else wrap(cell, width=size).splitlines()
+        stacks.append([pad(line, size + len(line) - _width(line)) for line in lines])
     levels = zip_longest(*stacks, fillvalue="")
     return "\n".join(
         _GAP.join(text or " " * size for text, size in zip(level, sizes, strict=True)).rstrip()
