@@ -8,8 +8,8 @@ import math
 import operator
 import warnings
 from collections.abc import Callable, Mapping
-from types import MappingProxyType
 
+from lowprec.bounds.model import gamma
 from lowprec.errors import LowprecError, unknown
 
 MAX_LENGTH = 500
@@ -18,25 +18,15 @@ MAX_DEPTH = 50
 Values = Mapping[str, float]
 _Term = Callable[[Values], float]
 
-_BINARY: Mapping[type, Callable[[float, float], float]] = MappingProxyType(
-    {
-        ast.Add: operator.add,
-        ast.Sub: operator.sub,
-        ast.Mult: operator.mul,
-        ast.Div: operator.truediv,
-        ast.Pow: math.pow,
-    }
-)
-_UNARY: Mapping[str, Callable[[float], float]] = MappingProxyType(
-    {
-        "sqrt": math.sqrt,
-        "exp": math.exp,
-        "log": math.log,
-        "log2": math.log2,
-        "log10": math.log10,
-        "abs": abs,
-    }
-)
+_BINARY: Mapping[type, Callable[[float, float], float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: math.pow,
+}
+_UNARY = {name: getattr(math, name) for name in ("sqrt", "exp", "log", "log2", "log10")}
+_UNARY["abs"] = abs
 FUNCTIONS = (*_UNARY, "gamma", "min", "max")
 
 
@@ -92,7 +82,7 @@ class Expression:
         if len(arguments) != 1:
             raise LowprecError(f"{name} takes one argument, in {self.text!r}.")
         if name == "gamma":
-            return _applied(_gamma, [*arguments, self._compile(ast.Name("u"), 1)])
+            return _applied(gamma, [*arguments, self._compile(ast.Name("u"), 1)])
         return _applied(_UNARY[name], arguments)
 
     def _refusal(self, fault: str) -> LowprecError:
@@ -115,7 +105,3 @@ def _applied(function: Callable[..., float], terms: list[_Term]) -> _Term:
         return math.nan if any(map(math.isnan, arguments)) else function(*arguments)
 
     return term
-
-
-def _gamma(k: float, u: float) -> float:
-    return k * u / (1 - k * u) if k * u < 1 else math.inf

@@ -10,10 +10,7 @@ from lowprec.reference.norms import lengths, spectral
 
 Product = Callable[[Array], Array]
 
-
-def norm2(X: Array) -> float:
-    """The 2-norm of a matrix: 0 if it is empty, and infinite if an entry is not finite."""
-    return spectral(X)
+norm2 = spectral
 
 
 def frobenius(X: Array) -> float:

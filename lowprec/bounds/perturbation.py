@@ -193,7 +193,7 @@ def subspace_angles(W: Array) -> Array:
 
 
 def fixed_point(
-    step: Callable[..., tuple[Array, ...]], *linear: Array, tolerance: float = TOLERANCE
+    step: Callable[..., tuple[Array, ...]], *linear: Array
 ) -> tuple[tuple[Array, ...], tuple[float, ...]]:
     """The limit of x <- step(*x) and the history of relative changes.
 
@@ -201,7 +201,7 @@ def fixed_point(
     """
     x, history = linear, [1.0]
     try:
-        while history[-1] > tolerance:
+        while history[-1] > TOLERANCE:
             if len(history) == MAX_ITERATIONS:
                 raise NoBound(f"it had not settled after {MAX_ITERATIONS} steps")
             with np.errstate(over="ignore", invalid="ignore"):

@@ -15,7 +15,6 @@ from lowprec.bounds.factors import QRFactors, qr_factors
 from lowprec.bounds.norms import column_norms, norm2, times_power_of_two
 from lowprec.bounds.perturbation import (
     METHODS,
-    TOLERANCE,
     Conditional,
     NoBound,
     Perturbation,
@@ -139,7 +138,7 @@ def perturbation_of(factors: QRFactors, size: float, method: str) -> QRPerturbat
             W, remainder, angles = _linear(m, S, d)
         else:
             W, history = iterate(m, R, S, d)
-            remainder, angles = nonlinear_remainder(W, R), subspace_angles(W)
+            remainder, angles = _nonlinear_remainder(W, R), subspace_angles(W)
     except NoBound as failure:
         return missing(factors.Q.shape, size, method, failure)
     with np.errstate(over="ignore"):
@@ -195,12 +194,7 @@ def closed_form(R: Array, S: Array, d: float, sigma: Array) -> tuple[Array, Arra
 
 
 def iterate(
-    m: int,
-    R: Array,
-    S: Array,
-    d: float,
-    diagonal: Callable[[Array], Array] = cosine_deficit,
-    tolerance: float = TOLERANCE,
+    m: int, R: Array, S: Array, d: float, diagonal: Callable[[Array], Array] = cosine_deficit
 ) -> tuple[Array, tuple[float, ...]]:
     """The bound on |Q'dQ_1| from the iteration of section 6.2, and its history."""
     n, linear, abs_R, abs_S = len(R), linear_parameters(m, S, d), np.abs(R), np.abs(S)
@@ -211,11 +205,11 @@ def iterate(
         G = np.abs(np.vstack([W.T @ W, Y.T @ (W[:n] + Y @ W[n:] / 2)]))
         return (linear + np.tril(np.tril(G @ abs_R, -1) @ abs_S, -1),)
 
-    (X,), history = fixed_point(step, linear, tolerance=tolerance)
+    (X,), history = fixed_point(step, linear)
     return fill_from_lower(X, diagonal), history
 
 
-def nonlinear_remainder(W: Array, R: Array) -> Array:
+def _nonlinear_remainder(W: Array, R: Array) -> Array:
     """What (58) and (59) add to the linear bound on |dR|."""
     norms = column_norms(W)
     if not norms.max() < 1:
