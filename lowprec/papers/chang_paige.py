@@ -180,9 +180,8 @@ def _figures(graded: Columns, kahan: list[Columns]) -> dict[str, Figure]:
         labels = map(", ".join, product(("$D_1BD_2$", "$QD_1UD_2$"), ("unpivoted", "pivoted")))
         for x, y, label, style in zip(b, e, labels, series_styles(4), strict=True):
             panel.loglog(x, y, linestyle="none", label=label, **style)
-        panel.loglog(
-            *2 * [(b.min(), b.max())], color="grey", linewidth=0.8, label="error = estimate"
-        )
+        ends = b.min(), b.max()
+        panel.loglog(ends, ends, color="grey", linewidth=0.8, label="error = estimate")
         if factor == "Q":  # there the last column can flip its sign, whatever kappa_Q is
             flips = graded["phi"].reshape(4, -1) * U_SINGLE >= 1
             ring = {"markersize": 10, "fillstyle": "none", "color": "grey"}

@@ -40,7 +40,7 @@ class Tolerance:
 
     def __str__(self) -> str:
         if self.digits:
-            return f"{self.digits} digit{'s' * (self.digits > 1)}"
+            return "1 digit" if self.digits == 1 else f"{self.digits} digits"
         if self.factor:
             return f"factor {self.factor:g}"
         if self.at_least:

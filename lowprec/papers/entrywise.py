@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from lowprec.bounds.perturbation import Perturbation
 from lowprec.display.figures import Figure, add_legend, new_figure, series_styles, styled
 from lowprec.inputs import Array
 
@@ -59,3 +61,29 @@ def convergence_figure(caption: str, histories: Mapping[str, Sequence[float]]) -
     """The relative change at each step of the nonlinear iteration."""
     series = {label: (np.arange(len(h)) + 1, h) for label, h in histories.items()}
     return line_figure(caption, "step", "relative change", series, log_x=False)
+
+
+def iteration_label(formula: str, nonlinear: Perturbation) -> str:
+    """The name of one history in a `convergence_figure`."""
+    return f"${formula}$" if nonlinear.exists else f"${formula}$ (no bound)"
+
+
+def entry_series(cases: Sequence[Any], name: str, at: tuple[int, ...]) -> dict[str, list[float]]:
+    """The true change in one entry of a quantity, and each method's bound, for every case."""
+    parts = {"true": "change", "linear": "linear", "nonlinear": "nonlinear", "proved": "proved"}
+    return {
+        label: [abs(getattr(getattr(case, part), name)[at]) for case in cases]
+        for label, part in parts.items()
+    }
+
+
+def size_figures(
+    norm: str, sizes: list[float], *plans: tuple[int, str, str, Mapping[str, Sequence[float]]]
+) -> dict[str, Figure]:
+    """Figures against the size of dA. Each plan has a number, a subject, a y label and series."""
+    return {
+        f"figure-{number}": line_figure(
+            f"Figure {number}: {subject}", norm, ylabel, {k: (sizes, y) for k, y in series.items()}
+        )
+        for number, subject, ylabel, series in plans
+    }

@@ -54,13 +54,13 @@ class Sheet:
             if np.isnan(printed[index]):  # illegible
                 continue
             wrong = corrected[index] != printed[index]
-            spared = "corrected" in group and not wrong
+            printed_right = "corrected" in group and not wrong
             number = Number(
                 quantity=_label(quantity, position, index),
                 case=_label(case, position, index),
                 printed=float(printed[index]),
                 computed=_entry(computed, printed.shape, index),
-                expected="reproduced" if spared else group["status"],
+                expected="reproduced" if printed_right else group["status"],
                 tolerance=tolerance,
                 corrected=float(corrected[index]) if wrong else None,
                 without_slip=_entry(without_slip, printed.shape, index),

@@ -6,7 +6,7 @@ import scipy.linalg
 
 import lowprec as lp
 from lowprec.bounds import METHODS, qr_entrywise_condition, qr_perturbation
-from lowprec.papers.petkov_qr.formulas import tabulated_bounds
+from lowprec.papers.petkov_qr import tabulated_bounds
 
 norm = np.linalg.norm
 

@@ -1,18 +1,42 @@
-"""The tables and claims of Angelova and Petkov's paper."""
+"""Angelova and Petkov (2023): entrywise perturbation bounds for the SVD."""
 
-from functools import partial
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property, partial
 
 import numpy as np
 
-from lowprec.bounds.angelova_petkov import perturbation_of
+from lowprec.bounds.angelova_petkov import (
+    SVDPerturbation,
+    expanded,
+    linear_parameters,
+    perturbation_of,
+    step,
+)
 from lowprec.bounds.factors import SVDFactors, svd_factors
 from lowprec.bounds.norms import frobenius, norm2, times_power_of_two
+from lowprec.bounds.perturbation import (
+    NoBound,
+    completed,
+    fixed_point,
+    relative_change,
+    subspace_angles,
+)
+from lowprec.display.figures import COLOUR_MAP, Figure, new_figure, styled
 from lowprec.inputs import Array
-from lowprec.papers.angelova_petkov_svd.case import Case
-from lowprec.papers.angelova_petkov_svd.figures import figures
-from lowprec.papers.entrywise import graded_mixer, largest_size, lower_part
+from lowprec.papers.entrywise import (
+    convergence_figure,
+    entry_series,
+    graded_mixer,
+    iteration_label,
+    largest_size,
+    line_figure,
+    lower_part,
+    size_figures,
+)
 from lowprec.papers.reproduction import Reproduction
 from lowprec.papers.sheet import Sheet
+from lowprec.sensitivity.changes import svd_change
 
 CITATION = (
     "V. Angelova and P. Petkov, Componentwise perturbation analysis of the singular value "
@@ -20,6 +44,74 @@ CITATION = (
 )
 SIGMA_0 = 0.1
 """The diagonal of Sigma_0 in Examples 2 and 3, where the paper prints 1."""
+
+
+class Case:
+    """The true changes for one dA, and each bound for its norm e.
+
+    The three `slipped` methods serve only to match the paper. None of them gives a bound.
+    """
+
+    def __init__(self, A: Array, factors: SVDFactors, dA: Array) -> None:
+        self.e, self.factors, self.change = norm2(dA), factors, svd_change(A, dA)
+        self.U, self.V = completed(factors.U, factors.basis), factors.V
+        self.W, self.Y = self.U.T @ self.change.U, self.V.T @ self.change.V
+        self.F = self.U.T @ dA @ self.V
+        self._scale = 2.0**factors.exponent
+
+    def _bounds(self, method: str) -> SVDPerturbation:
+        return perturbation_of(self.factors, self.e, method, self.F.diagonal())
+
+    @cached_property
+    def linear(self) -> SVDPerturbation:
+        return self._bounds("linear")
+
+    @cached_property
+    def nonlinear(self) -> SVDPerturbation:
+        return self._bounds("nonlinear")
+
+    @cached_property
+    def proved(self) -> SVDPerturbation:
+        return self._bounds("proved")
+
+    def remainder(self) -> Array:
+        """The true Delta of (16)."""
+        sigma = self.factors.sigma * self._scale
+        Delta = np.asarray(self.F - self.W * sigma)
+        Delta[: len(sigma)] += sigma[:, None] * self.Y - np.diag(self.change.sigma)
+        return Delta
+
+    def remainder_bound(self) -> Array:
+        """The nonlinear bound on |Delta|."""
+        x, y = np.tril(self.nonlinear.W, -1), np.tril(self.nonlinear.Y, -1)
+        return expanded(self.factors, self.e / self._scale, x, y)[2] * self._scale
+
+    def slipped_angles(self) -> dict[str, Array]:
+        """The "exact" angles of Tables 4 and 8, from |dU| and |dV| in place of dU and dV."""
+        return {
+            "left": subspace_angles(self.U.T @ abs(self.change.U)),
+            "right": subspace_angles(self.V.T @ abs(self.change.V))[:-1],
+        }
+
+    def slipped_sigma(self) -> Array:
+        """Table 7: (58) with a difference in place of its last sum."""
+        smaller = np.minimum(self.nonlinear.W.diagonal(), self.nonlinear.Y.diagonal())
+        return np.asarray(self.nonlinear.sigma - 2 * self._scale * self.factors.sigma * smaller)
+
+    def slipped_matrices(self) -> tuple[Array, Array]:
+        """Section 9.3: rows 5 and 6 of x get no correction, but x_12 gets that of x_14."""
+        e = self.e / self._scale
+        linear = linear_parameters(self.factors, e)
+
+        def slipped_step(x: Array, y: Array) -> tuple[Array, Array]:
+            x, y = step(self.factors, e, x, y)
+            correction = x[5, 3] - linear[0][5, 3]
+            x[4:] = linear[0][4:]
+            x[5, 2] += correction
+            return x, y
+
+        W, Y, _ = expanded(self.factors, e, *fixed_point(slipped_step, *linear)[0])
+        return abs(self.U) @ W, abs(self.V) @ Y
 
 
 def reproduce(seed: int) -> Reproduction:
@@ -44,7 +136,7 @@ def reproduce(seed: int) -> Reproduction:
     random = np.random.default_rng(seed)
     second = _example_2(sheet, random.random((50, 20)))
     third = _example_3(sheet, 1e-9 * random.random((150, 100)))
-    return sheet.finish(CITATION, seed, partial(figures, cases, second, third))
+    return sheet.finish(CITATION, seed, partial(_figures, cases, second, third))
 
 
 def _singular_values(factors: SVDFactors) -> Array:
@@ -129,8 +221,8 @@ def _table_6(sheet: Sheet, cases: dict[int, Case]) -> None:
 
 def _table_7(sheet: Sheet, cases: dict[int, Case]) -> None:
     for key, name, case in _two_cases(cases):
-        slipped, sound = case.slipped_sigma(), case.nonlinear.sigma
-        sheet.compare(f"table7.dsigma_nonl.{key}", "dsigma{} nonl", slipped, name, sound)
+        slipped, right = case.slipped_sigma(), case.nonlinear.sigma
+        sheet.compare(f"table7.dsigma_nonl.{key}", "dsigma{} nonl", slipped, name, right)
 
 
 def _table_8(sheet: Sheet, cases: dict[int, Case]) -> None:
@@ -146,8 +238,8 @@ def _matrices(sheet: Sheet, cases: dict[int, Case]) -> None:
         entry = f"d{name.lower()}({{}})"
         sheet.compare(f"matrix.{key}_exact", f"|{entry}|", abs(getattr(case.change, name)))
         sheet.compare(f"matrix.{key}_lin", f"{entry} lin", getattr(case.linear, name))
-        sound = getattr(case.nonlinear, name)
-        sheet.compare(f"matrix.{key}_nonl", f"{entry} nonl", slipped, "", sound)
+        right = getattr(case.nonlinear, name)
+        sheet.compare(f"matrix.{key}_nonl", f"{entry} nonl", slipped, "", right)
     Delta = abs(case.remainder())
     tail = [f"|Delta({i},{j})|" for i in (5, 6) for j in range(1, 5)]
     sheet.compare("matrix.Delta_exact_top", "|Delta({})|", Delta[:4])
@@ -184,3 +276,84 @@ def _example_3(sheet: Sheet, dA: Array) -> tuple[Array, SVDFactors, Array]:
     steps = perturbation_of(factors, norm2(dA), "nonlinear").iterations
     sheet.compare("ex3.iterations", "steps", steps)
     return A, factors, dA
+
+
+def _figures(
+    first: Mapping[int, Case],
+    second: tuple[Array, SVDFactors, list[Array]],
+    third: tuple[Array, SVDFactors, Array],
+) -> dict[str, Figure]:
+    """Figures 3 to 13, with the proved bound added. 1 and 2 are diagrams."""
+    drawn = {}
+    histories = {
+        iteration_label(f"c = {c}", case.nonlinear): _histories(case) for c, case in first.items()
+    }
+    for k, vector in enumerate("xy"):
+        title = f"Figure {k + 3}: the iteration for {vector} in Example 1"
+        drawn[f"figure-{k + 3}"] = convergence_figure(
+            title, {c: h[k] for c, h in histories.items()}
+        )
+
+    cases = [Case(*second[:2], dA) for dA in second[2]]
+    entry, angle = partial(entry_series, cases), "angle in radians"
+    drawn |= size_figures(
+        r"$\|\delta A\|_2$",
+        [case.e for case in cases],
+        (5, "an entry of U", r"$|\delta u_{20,15}|$", entry("U", (19, 14))),
+        (6, "an entry of V", r"$|\delta v_{20,15}|$", entry("V", (19, 14))),
+        (7, "the angle of span(u_1, ..., u_15)", angle, entry("left_angles", (14,))),
+        (8, "the angle of span(v_1, ..., v_15)", angle, entry("right_angles", (14,))),
+    )
+    large = Case(*third)
+    return drawn | {
+        "figure-9": _sigma_figure(9, cases[4]),
+        "figure-10": _sigma_figure(10, cases[24]),
+        "figure-11": _entries(11, "U", large.change.U, large.linear.U),
+        "figure-12": _entries(12, "V", large.change.V, large.linear.V),
+        "figure-13": _sigma_figure(13, large),
+    }
+
+
+def _histories(case: Case) -> Array:
+    """The relative changes in x and in y, where the bounds record only the larger."""
+    e, changes = case.e / 2.0**case.factors.exponent, [[1.0, 1.0]]
+
+    def recorded_step(*old: Array) -> tuple[Array, ...]:
+        new = step(case.factors, e, *old)
+        changes.append(list(map(relative_change, old, new)))
+        return new
+
+    with suppress(NoBound):
+        fixed_point(recorded_step, *linear_parameters(case.factors, e))
+    return np.transpose(changes)
+
+
+def _sigma_figure(number: int, case: Case) -> Figure:
+    j = np.arange(len(case.change.sigma)) + 1
+    series = {
+        "true": (j, abs(case.change.sigma)),
+        "nonlinear": (j, case.nonlinear.sigma),
+        "proved (Weyl)": (j, case.proved.sigma),
+    }
+    title = f"Figure {number}: the singular values, for ||dA||_2 = {case.e:.2g}"
+    return line_figure(title, "$j$", r"$|\delta\sigma_j|$", series, log_x=False)
+
+
+@styled()
+def _entries(number: int, name: str, change: Array, bound: Array) -> Figure:
+    from matplotlib.colors import LogNorm
+
+    figure = new_figure("page", 3, f"Figure {number}: the entries of {name} in Example 3")
+    panels = figure.subplots(1, 2)
+    scale = LogNorm(float(np.quantile(abs(change), 0.01)), bound.max(), clip=True)
+    m, n = change.shape
+    for panel, values, title in zip(
+        panels, (abs(change), bound), ("true change", "linear bound"), strict=True
+    ):
+        image = panel.imshow(
+            values, norm=scale, cmap=COLOUR_MAP, aspect="auto", extent=(0.5, n + 0.5, m + 0.5, 0.5)
+        )
+        panel.set(title=title, xlabel="column", ylabel="row")
+        panel.grid(False)
+    figure.colorbar(image, ax=panels, label=rf"$|\delta {name.lower()}_{{ij}}|$")
+    return figure
