@@ -114,8 +114,8 @@ def signs(
     plot: PlotOption = None,
 ) -> None:
     """Compare the signs and pivotings of QR on one matrix."""
-    idle = comparison if sequences else ranking
-    for name in (field.name for field in fields(idle) if getattr(idle, field.name) is not None):
+    unused = comparison if sequences else ranking
+    for name in (field.name for field in fields(unused) if getattr(unused, field.name) is not None):
         fault = "does not go with --sequences" if sequences else "needs --sequences"
         raise LowprecError(f"--{name.replace('_', '-')} {fault}.")
     figure = figure_path(plot, [source.matrix])

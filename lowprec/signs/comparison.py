@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -13,13 +13,9 @@ from lowprec.analysis import sizes
 from lowprec.analysis.driver import analyze
 from lowprec.analysis.report import Report
 from lowprec.analysis.subject import WORKING_BITS, pivoted
-from lowprec.arithmetic import Arithmetic, ArithmeticLike, as_arithmetic
+from lowprec.arithmetic import ArithmeticLike, as_arithmetic
 from lowprec.arithmetic.core import with_seed
 from lowprec.bounds.cox_higham import SQRT2
-from lowprec.display import Displayed
-from lowprec.display.figures import Figure
-from lowprec.display.json import strict_json
-from lowprec.display.page import Page
 from lowprec.errors import LowprecError, LowprecWarning, choose
 from lowprec.inputs import Array, as_matrix, is_finite, one_or_more, whole_number
 from lowprec.linalg import QR_PIVOTINGS, SIGNS, QRFactorization, QRStep, qr, qr_steps
@@ -27,55 +23,11 @@ from lowprec.linalg.results import SignRule
 from lowprec.linalg.task import Progress
 from lowprec.reference.balls import balls, certified_error, working_precision
 from lowprec.reference.orthogonal import ExactQ
-from lowprec.signs.figures import plot_comparison
-from lowprec.signs.outcomes import Variant
-from lowprec.signs.tables import comparison_page
+from lowprec.signs.results import SignComparison, Variant
 
 PIVOTINGS = (*QR_PIVOTINGS, "sorted")
 """`sorted` is column pivoting after the rows have been sorted."""
 MAX_COMPARED = 10_000
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SignComparison(Displayed):
-    """Variants of QR on one matrix. It prints as tables."""
-
-    shape: tuple[int, int]
-    arithmetic: Arithmetic
-    form: str
-    tolerance: float
-    """The row-wise backward error above which a variant fails."""
-    variants: list[Variant]
-    reports: list[Report]
-    """For each variant, `backward.rowwise` and `growth.rowwise` beside their bounds."""
-
-    def variant(self, sign: str, pivoting: str) -> Variant:
-        """The variant with this sign and pivoting."""
-        signs = dict.fromkeys(v.sign for v in self.variants)
-        pivotings = dict.fromkeys(v.pivoting for v in self.variants)
-        sign = sign if sign in signs else choose("sign", sign, signs)
-        pivoting = choose("pivoting", pivoting, pivotings)
-        return next(v for v in self.variants if (v.sign, v.pivoting) == (sign, pivoting))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Strict JSON, in which a number that is not finite is null."""
-        variants = [
-            asdict(variant) | {"checks": list(map(asdict, report.checks))}
-            for variant, report in zip(self.variants, self.reports, strict=True)
-        ]
-        run = strict_json(self.reports[0].run.to_dict())
-        shared = {
-            key: run[key] for key in ("shape", "arithmetic", "u", "scaling", "input_rounding")
-        }
-        own = {"form": self.form, "tolerance": self.tolerance, "variants": strict_json(variants)}
-        return shared | own
-
-    def plot(self) -> Figure:
-        """Multipliers, cancellation and growth by stage, and the errors: a column a pivoting."""
-        return plot_comparison(self.variants, self.arithmetic.u, self.tolerance)
-
-    def page(self, stages: int = 12) -> Page:
-        return comparison_page(self.variants, self.reports, self.form, self.tolerance, stages)
 
 
 def compare_signs(

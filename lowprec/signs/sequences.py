@@ -2,52 +2,21 @@
 
 import math
 import warnings
-from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Any
 
 from lowprec.analysis.driver import chosen, measure
-from lowprec.analysis.run import Run, describe
+from lowprec.analysis.run import describe
 from lowprec.arithmetic import ArithmeticLike, as_arithmetic
 from lowprec.arithmetic.core import with_seed
-from lowprec.display import Displayed
-from lowprec.display.figures import Figure
-from lowprec.display.json import strict_json
-from lowprec.display.page import Page
 from lowprec.errors import LowprecError, LowprecWarning
 from lowprec.inputs import Array, as_matrix, whole_number
 from lowprec.linalg import qr
 from lowprec.linalg.task import Progress
 from lowprec.signs.comparison import MAX_COMPARED, require_small
-from lowprec.signs.figures import plot_ranking
-from lowprec.signs.outcomes import SignSequence
-from lowprec.signs.tables import ranking_page
+from lowprec.signs.results import SignRanking, SignSequence
 
 MAX_STAGES = 12
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SignRanking(Displayed):
-    """Sequences of signs, the best first. It prints as a table."""
-
-    run: Run
-    """The shape, the arithmetic and the options that all sequences share."""
-    measure: str
-    sequences: list[SignSequence]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Strict JSON, in which a number that is not finite is null."""
-        run = self.run.to_dict()
-        shared = {key: run[key] for key in run if key not in ("events", "Q_events", "xi")}
-        sequences = strict_json([asdict(sequence) for sequence in self.sequences])
-        return shared | {"measure": self.measure, "sequences": sequences}
-
-    def plot(self) -> Figure:
-        """The values in order, above the choice that each sequence makes at each stage."""
-        return plot_ranking(self.sequences, self.measure, self.run.arithmetic.u)
-
-    def page(self, shown: int = 32) -> Page:
-        return ranking_page(self.sequences, self.run, self.measure, shown)
 
 
 def rank_signs(
