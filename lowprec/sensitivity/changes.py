@@ -75,7 +75,7 @@ def qr_change(A: Array, dA: Array) -> QRChange:
             raise NoBound("A + dA is rank deficient") from None
         if old is None or new is None:
             return None
-        return _turn(old.Q, new.Q), new.R - old.R
+        return _basis_change(old.Q, new.Q), new.R - old.R
 
     (dQ, inside, outside), dR = _certified(enclose, A, dA)
     return QRChange(dQ, dR, _angles(inside, outside), inside, outside)
@@ -95,8 +95,8 @@ def svd_change(A: Array, dA: Array) -> SVDChange:
         nearness = (old.U * new.U).sum(axis=0) + (old.V * new.V).sum(axis=0)
         signs = np.where(nearness.astype(float) < 0, -1, 1).astype(object)
         first_order = (old.U * matmul(balls(dA), old.V)).sum(axis=0)
-        turns = _turn(old.U, new.U * signs) + _turn(old.V, new.V * signs)
-        return turns, np.stack([new.sigma - old.sigma, first_order])
+        bases = _basis_change(old.U, new.U * signs) + _basis_change(old.V, new.V * signs)
+        return bases, np.stack([new.sigma - old.sigma, first_order])
 
     (dU, *left, dV, inside, outside), (d_sigma, first_order) = _certified(enclose, A, dA)
     m, n = A.shape
@@ -110,7 +110,7 @@ def _exact_sum(A: Array, dA: Array) -> Array:
     return exactly(lambda: balls(A) + balls(dA))  # several times quicker than Fractions
 
 
-def _turn(old: Balls, new: Balls) -> list[Balls]:
+def _basis_change(old: Balls, new: Balls) -> list[Balls]:
     """The change in orthonormal columns, and its parts in and out of their span."""
     change = new - old
     inside = matmul(old.T, change)
@@ -138,11 +138,11 @@ def _certified(
     def attempt() -> tuple[list[Array], Array] | None:
         if (found := enclose()) is None:
             return None
-        turns, scaled = found
-        radii = [*map(largest_radius, turns), largest_radius(scaled) * power_of_two(-high)]
+        bases, scaled = found
+        radii = [*map(largest_radius, bases), largest_radius(scaled) * power_of_two(-high)]
         if not all(radius <= power_of_two(-bits) for radius in radii):
             return None
-        return list(map(_floats, turns)), _floats(scaled)
+        return list(map(_floats, bases)), _floats(scaled)
 
     return refine(attempt, bits + 96)
 

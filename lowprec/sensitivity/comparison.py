@@ -60,7 +60,7 @@ class Comparison(Displayed):
         for name, values in (("change", self.change), ("bound", self.bound)):
             if values is not None:
                 X = np.reshape(values, (len(values) if values.ndim else 1, -1))
-                cut = "(the first 12 rows and 8 columns)" * (X[:12, :8].size < X.size)
+                cut = "(the first 12 rows and 8 columns)" if X[:12, :8].size < X.size else ""
                 entries = [list(map(scientific, row)) for row in X[:12, :8]]
                 blocks.append(Matrix(name, entries, caption=cut))
         facts = {

@@ -10,7 +10,7 @@ import numpy as np
 from lowprec.analysis import sizes
 from lowprec.analysis.subject import WORKING_BITS
 from lowprec.arithmetic import ArithmeticLike, as_arithmetic
-from lowprec.bounds.perturbation import METHODS, as_size
+from lowprec.bounds.perturbation import METHODS, as_size, check_rows
 from lowprec.errors import LowprecError, LowprecWarning, choose
 from lowprec.inputs import (
     Array,
@@ -44,14 +44,21 @@ def chosen_methods(methods: Iterable[str] | str) -> tuple[str, ...]:
 
 def perturbation(
     A: Array,
+    rows: int,
     norm: Callable[[Array], float],
     dA: object,
     size: float | None,
     seed: int,
     arithmetic: ArithmeticLike,
 ) -> Perturbation | None:
-    """The perturbation that one of `dA`, `size` and `arithmetic` describes, if any does."""
-    if sum(choice is not None for choice in (dA, size, arithmetic)) > 1:
+    """The perturbation that one of `dA`, `size` and `arithmetic` describes, if any does.
+
+    Its bounds will need an orthogonal factor of order `rows`.
+    """
+    if not (choices := sum(choice is not None for choice in (dA, size, arithmetic))):
+        return None
+    check_rows(rows)
+    if choices > 1:
         raise LowprecError(
             "Give only one of a perturbation (dA, --perturbation), the size of a random one "
             "(size, --size) and a format to round A to (arithmetic, -p)."
@@ -62,10 +69,8 @@ def perturbation(
         direction = np.random.default_rng(whole_number("seed", seed, 0)).standard_normal(A.shape)
         change, origin = direction / norm(direction) * as_size(size), f"random normal, seed {seed}"
         _warn_if_parallel(A, direction)
-    elif arithmetic is not None:
-        change, origin = _rounding(A, arithmetic)
     else:
-        return None
+        change, origin = _rounding(A, arithmetic)
     return Perturbation(change, origin, *_sizes(A, change, norm))
 
 

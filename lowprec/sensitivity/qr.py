@@ -15,7 +15,7 @@ from lowprec.bounds.chang_paige import condition as chang_paige_condition
 from lowprec.bounds.chang_paige.perturbation import QRComponentwise, as_pattern, componentwise_of
 from lowprec.bounds.factors import QRFactors, qr_factors
 from lowprec.bounds.norms import frobenius
-from lowprec.bounds.perturbation import METHODS, NoBound, check_rows
+from lowprec.bounds.perturbation import METHODS, NoBound
 from lowprec.inputs import Array, as_matrix
 from lowprec.reference.balls import balls, matmul, moduli, working_precision
 from lowprec.sensitivity.changes import QRChange, qr_change
@@ -55,19 +55,16 @@ def qr_sensitivity(
     """
     matrix, methods = as_matrix(A), chosen_methods(methods)
     pattern = None if C is None else as_pattern(C, len(matrix))
-    if any(choice is not None for choice in (dA, size, arithmetic)):
-        check_rows(len(matrix))
-    given = perturbation(matrix, frobenius, dA, size, seed, arithmetic)
-    about: dict[str, Any] = {"factorization": "qr", "shape": matrix.shape}
-    about |= given._asdict() if given else {}
+    given = perturbation(matrix, len(matrix), frobenius, dA, size, seed, arithmetic)
+    report = Sensitivity(factorization="qr", shape=matrix.shape, **given._asdict() if given else {})
     try:
         factors = qr_factors(matrix)
         relative = chang_paige_condition.condition_of(factors)
         absolute = petkov.condition_of(factors)
     except NoBound as failure:
-        return Sensitivity(**about, conditions={}, entry_conditions={}, reason=str(failure))
-    report = Sensitivity(
-        **about,
+        return replace(report, reason=str(failure))
+    report = replace(
+        report,
         conditions={name: getattr(relative, name) for name in _RELATIVE}
         | {name: getattr(absolute, name) for name in _ABSOLUTE},
         entry_conditions={"W": absolute.W, "R": absolute.R, "angles": absolute.angles},
@@ -125,7 +122,8 @@ def _chang_paige(
 ) -> tuple[dict[str, Any], dict[str, QRComponentwise]]:
     """The model |dA| <= eps C |A| that fits dA, and the bounds of each method that has some."""
     name, eps = _least_eps(A, dA, C, factors.Q)
-    eps += math.ulp(0.0) * bool(dA.any())  # it may have underflowed
+    if dA.any():
+        eps += math.ulp(0.0)  # it may have underflowed
     pattern = np.broadcast_to(1.0, (len(A), len(A))) if name == "ones" else C
     methods = tuple(method for method in methods if method != "nonlinear")
     if eps == math.inf:

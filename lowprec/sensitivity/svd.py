@@ -9,7 +9,7 @@ from lowprec.arithmetic import ArithmeticLike
 from lowprec.bounds.angelova_petkov import SVDPerturbation, condition_of, missing, perturbation_of
 from lowprec.bounds.factors import SVDFactors, svd_factors
 from lowprec.bounds.norms import norm2, times_power_of_two
-from lowprec.bounds.perturbation import METHODS, NoBound, check_rows
+from lowprec.bounds.perturbation import METHODS, NoBound
 from lowprec.inputs import as_matrix
 from lowprec.sensitivity.changes import SVDChange, svd_change
 from lowprec.sensitivity.comparison import Comparison
@@ -35,12 +35,8 @@ def svd_sensitivity(
     bounds on sigma start from u_j'dA v_j, so they are for this dA alone.
     """
     matrix, methods = as_matrix(A), chosen_methods(methods)
-    if any(choice is not None for choice in (dA, size, arithmetic)):
-        check_rows(max(matrix.shape))
-    given = perturbation(matrix, norm2, dA, size, seed, arithmetic)
-    report = Sensitivity(
-        factorization="svd", shape=matrix.shape, conditions={}, entry_conditions={}
-    )
+    given = perturbation(matrix, max(matrix.shape), norm2, dA, size, seed, arithmetic)
+    report = Sensitivity(factorization="svd", shape=matrix.shape)
     factors: SVDFactors | NoBound
     try:
         factors = svd_factors(matrix)
