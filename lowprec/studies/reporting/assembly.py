@@ -19,8 +19,7 @@ from lowprec.studies.reporting.curves import measure_figure
 from lowprec.studies.reporting.drawing import Picture
 from lowprec.studies.reporting.layout import wanted_figures
 from lowprec.studies.reporting.profiles import profile_figures
-from lowprec.studies.reporting.spreadsheet import write_csv
-from lowprec.studies.reporting.tables import claims_table, measure_table, settings_table
+from lowprec.studies.reporting.tables import claims_table, measure_table, settings_table, write_csv
 from lowprec.studies.storing.store import Results
 
 _OUR_FIGURE = re.compile(r"figure-\d{2,}-[\w-]+\.(pdf|png)")

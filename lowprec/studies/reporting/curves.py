@@ -8,21 +8,62 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from lowprec.analysis.labels import measure_label, measure_words
+from lowprec.analysis.checks import is_error
+from lowprec.analysis.labels import BOUND_LABELS, measure_label, measure_words
 from lowprec.display.figures import GREY, key, series_styles, styled
 from lowprec.inputs import Array
 from lowprec.studies.judging.claims import counted
 from lowprec.studies.reading.figure_specs import FigureSpec
 from lowprec.studies.reporting.columns import Columns, Group, median
 from lowprec.studies.reporting.drawing import Picture, finish, log_limits, panel_grid
-from lowprec.studies.reporting.labels import axis_label, settings_label, value_label
+from lowprec.studies.reporting.labels import axis_label, formula_label, settings_label, value_label
 from lowprec.studies.reporting.layout import arrange, beside, is_numeric, with_x
-from lowprec.studies.reporting.limits import Limit, limits_of
 
 _HEADROOM = 1e7  # a bound farther above the data than this would flatten them
 _MOST_TICKS = 10
 _DASHES = ((5, 2), (1, 1.5), (5, 1.5, 1, 1.5), (2.5, 1.5), (5, 1.5, 1, 1.5, 1, 1.5), (9, 2))
 _UNMET = {"linestyle": "", "marker": "x", "markersize": 4}
+
+
+class _Limit(NamedTuple):
+    """A bound or a claim, with an entry for each case; NaN where a case has none."""
+
+    label: str
+    description: str
+    """For the caption."""
+    values: Array
+    applies: Array
+    vacuous_from: float = math.inf
+    is_claim: bool = False
+
+
+def _limits(columns: Columns, spec: FigureSpec) -> Iterator[_Limit]:
+    """Those that `spec` names; or else the bound that says most, and the claims."""
+    best = columns.bound(spec.measure)
+    default = [*([best.family] if best else []), "claims"]
+    for family in default if spec.bounds is None else spec.bounds:
+        if family == "claims":
+            yield from _claims(columns, spec.measure)
+        elif bound := columns.bound(spec.measure, family):
+            useless = 1 if is_error(spec.measure) else math.inf
+            yield _Limit(BOUND_LABELS[family], str(bound), bound.values, bound.applies, useless)
+        else:
+            nothing = np.full(len(columns.all), math.nan)
+            yield _Limit("", BOUND_LABELS[family], nothing, np.isnan(nothing))
+
+
+def _claims(columns: Columns, measure: str) -> Iterator[_Limit]:
+    """Claims with the same formula make one line."""
+    numbers: dict[str, list[int]] = {}
+    for number, claim in enumerate(columns.claims, 1):
+        if claim.measure == measure:
+            numbers.setdefault(claim.bound.text, []).append(number)
+    for text, own in numbers.items():
+        values = np.fmax.reduce([columns.claim_bounds[number - 1] for number in own])
+        noun = "claims" if len(own) > 1 else "claim"
+        description = f"limit {text} ({noun} {', '.join(map(str, own))})"
+        label = f"claimed limit {formula_label(text)}"
+        yield _Limit(label, description, values, np.ones(len(values), bool), is_claim=True)
 
 
 class _Line(NamedTuple):
@@ -70,7 +111,7 @@ class _Curves:
             for group, style in zip(self.series, self.styles, strict=True)
         ]
         notes, shown = self._notes(), []
-        for limit, dashes in zip(limits_of(columns, spec), cycle(_DASHES)):
+        for limit, dashes in zip(_limits(columns, spec), cycle(_DASHES)):
             pairs = zip(grid, lines, strict=True)
             if colours := {c for pair in pairs for c in self._draw_limit(*pair, limit, dashes)}:
                 colour = colours.pop() if len(colours) == 1 else GREY
@@ -78,7 +119,8 @@ class _Curves:
                 shown.append(f"the {limit.description}")
             else:
                 notes.append(f"The {limit.description} is not drawn: {self._why_not(limit)}.")
-        notes.insert(2, f"Beside it: {'; '.join(shown)}." * bool(shown))
+        if shown:
+            notes.insert(2, f"Beside it: {'; '.join(shown)}.")
         view = log_limits(self.in_view)
         for axes, own in zip(grid, lines, strict=True):
             self._set_scales(axes, view)
@@ -113,23 +155,23 @@ class _Curves:
             axes.fill_between(line.x, low, high, color=style["color"], alpha=0.15, linewidth=0)
         else:
             axes.vlines(line.x, low, high, color=style["color"])
-        axes.plot(line.x, middle, linestyle="-" * joined, **style)
+        axes.plot(line.x, middle, linestyle="-" if joined else "", **style)
         if (met := line.any(self.columns.underflow)).any():
             axes.plot(line.x[met], middle[met], linestyle="", **style | {"fillstyle": "full"})
             filled = {"color": GREY, "marker": "o", "markersize": 5, "linestyle": ""}
             self.marks["underflow"] = key("filled: underflow occurred", **filled)
 
-    def _draw_limit(self, axes: Any, lines: list[_Line], limit: Limit, dashes: Any) -> list[str]:
+    def _draw_limit(self, axes: Any, lines: list[_Line], limit: _Limit, dashes: Any) -> list[str]:
         """One grey curve if the series agree, or else one in each colour. Returns the colours."""
         curves = []
         for line in lines:
             y = line.medians(limit.values / self.unit)
             unmet = line.any(~limit.applies & ~np.isnan(limit.values))
-            telling = (line.medians(limit.values) < limit.vacuous_from) & ~unmet
+            informative = (line.medians(limit.values) < limit.vacuous_from) & ~unmet
             known = (y > 0) & (y < math.inf)
-            if (known if self.spec.bounds else known & telling).any():
+            if (known if self.spec.bounds else known & informative).any():
                 colour = self.styles[line.number]["color"] if len(self.series) > 1 else GREY
-                curves.append((colour, np.column_stack([line.x, y, unmet, telling])[known]))
+                curves.append((colour, np.column_stack([line.x, y, unmet, informative])[known]))
         # In grey, a theorem would seem to cover the series that fail its hypotheses.
         if len(curves) > 1 and (limit.is_claim or len(curves) == len(lines)):
             merged = np.unique(np.vstack([curve for _, curve in curves]), axis=0)
@@ -142,9 +184,9 @@ class _Curves:
 
     def _draw_curve(self, axes: Any, curve: Array, style: dict[str, Any]) -> bool:
         """Unless it was asked for, a curve must say something along half of the axis."""
-        x, y, unmet, telling = curve.T
+        x, y, unmet, informative = curve.T
         asked, count = self.spec.bounds is not None, len(self.columns.values[self.x])
-        useful = (y < self.ceiling) & (asked | (telling > 0))
+        useful = (y < self.ceiling) & (asked | (informative > 0))
         if useful.sum() < (min(count, 2 if asked else max(2, count / 2)) if self.numeric else 1):
             return False
         self.in_view.append(y[useful])
@@ -158,7 +200,7 @@ class _Curves:
             self.marks["unmet"] = key("a hypothesis of the bound fails", color=GREY, **_UNMET)
         return True
 
-    def _why_not(self, limit: Limit) -> str:
+    def _why_not(self, limit: _Limit) -> str:
         if np.isnan(limit.values).all():
             return "no case has one"
         if self.spec.bounds is not None:
@@ -209,7 +251,7 @@ class _Curves:
         shares = np.minimum.accumulate((shares - room)[::-1])[::-1] + room
         top = axes.secondary_xaxis("top")
         apart = to_share.inverted().transform([(share, 0.5) for share in shares.clip(0)])[:, 0]
-        top.set_xticks(apart, names, size=8, rotation=90 * tight)
+        top.set_xticks(apart, names, size=8, rotation=90 if tight else 0)
         top.set_xticks(places, [""] * len(places), minor=True)
         top.xaxis.remove_overlapping_locs = False
         top.tick_params(length=0, pad=5)
@@ -225,7 +267,7 @@ class _Curves:
             "Infinities": (np.isinf(self.values), "upper"),
         }
         return [
-            spec.title and f"{spec.title}{'.' * spec.title[-1].isalnum()}",
+            f"{spec.title}." if spec.title[-1:].isalnum() else spec.title,
             f"The {measure_words(spec.measure)} ({', '.join(fixed)}) against {self.x}"
             + (f": median and range over {pooled}; bounds are medians." if pooled else "."),
             self.columns.left_out(self.values),

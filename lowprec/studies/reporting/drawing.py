@@ -36,8 +36,8 @@ def panel_grid(
     grid = [figure.add_subplot(down, across, place + 1) for place in range(count)]
     for place, (panel, axes) in enumerate(zip(panels, grid, strict=True)):
         axes.set_title(settings_label(panel.settings, 0.85 * width / across))
-        axes.set_xlabel(xlabel * (place + across >= count))
-        axes.set_ylabel(ylabel * (place % across == 0))
+        axes.set_xlabel(xlabel if place + across >= count else "")
+        axes.set_ylabel(ylabel if place % across == 0 else "")
         axes.tick_params(which="both", labelleft=place % across == 0)
     return figure, grid
 

@@ -114,7 +114,7 @@ def _formula(node: ast.expr, least: int = 0) -> str:
             text = _number(show(value))
             binding = 2 if "^" in text else 5
         case ast.UnaryOp(op, operand):
-            binding, text = 1, "-" * isinstance(op, ast.USub) + _formula(operand, 2)
+            binding, text = 1, ("-" if isinstance(op, ast.USub) else "") + _formula(operand, 2)
         case ast.BinOp(left, ast.Pow(), right):
             binding, text = 4, f"{_formula(left, 5)}^{{{_formula(right)}}}"
         case ast.BinOp(left, op, right):

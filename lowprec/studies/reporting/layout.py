@@ -84,17 +84,17 @@ def arrange(
 
 def beside(columns: Columns, x: str) -> Sequence[str]:
     """The axes that x does not already settle."""
-    if x in ("u", "t") and _precision_tells_formats(columns):
+    if x in ("u", "t") and _formats_differ_in_precision(columns):
         return [axis for axis in columns.axes if axis != "format"]
     count = columns.count([x])
     return [axis for axis in columns.axes if columns.count([x, axis]) > count]
 
 
-def _precision_tells_formats(columns: Columns) -> bool:
+def _formats_differ_in_precision(columns: Columns) -> bool:
     return len(columns.values["t"]) == len(columns.values["format"]) > 1
 
 
 def _numeric_axes(columns: Columns) -> list[str]:
     numeric = [axis for axis in columns.axes if is_numeric(columns, axis)]
     numeric.sort(key=lambda axis: -len(columns.values[axis]))
-    return ["u", *numeric] if _precision_tells_formats(columns) else numeric
+    return ["u", *numeric] if _formats_differ_in_precision(columns) else numeric

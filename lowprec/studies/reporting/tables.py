@@ -1,8 +1,10 @@
-"""The tables of a report."""
+"""The tables of a report, and results.csv."""
 
+import codecs
+import csv
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -12,8 +14,11 @@ from lowprec.inputs import Array
 from lowprec.studies.judging.claims import show
 from lowprec.studies.judging.outcome import StudyOutcome
 from lowprec.studies.reporting.columns import Columns, median
+from lowprec.studies.storing.records import flatten
+from lowprec.studies.storing.store import Results
 
 _MOST_ROWS = 300
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def claims_table(outcome: StudyOutcome) -> Table:
@@ -58,7 +63,7 @@ def measure_table(columns: Columns, measure: str) -> Table:
         rows.append(
             [
                 *map(_setting, settings.values()),
-                f"{counted:,}" + f" of {len(cases):,}" * (counted < len(cases)),
+                f"{counted:,} of {len(cases):,}" if counted < len(cases) else f"{counted:,}",
                 median(values[cases]),
                 *(float(np.fmax.reduce(column[cases])) for column in largest.values()),
             ]
@@ -90,3 +95,20 @@ def settings_table(manifest: Mapping[str, Any]) -> Table:
 
 def _setting(value: object) -> Cell:
     return Number(show(value)) if isinstance(value, float) else show(value)
+
+
+def write_csv(results: Results, stream: IO[bytes]) -> None:
+    """The rows of `load_results`. Numbers read back exactly, and no text is taken for a formula."""
+    names: dict[str, None] = {}
+    for record in results:
+        names |= dict.fromkeys(flatten(record))
+    writer = csv.DictWriter(codecs.getwriter("utf-8")(stream), list(names or ["id"]))
+    writer.writeheader()
+    for record in results:
+        writer.writerow({name: _not_a_formula(value) for name, value in flatten(record).items()})
+
+
+def _not_a_formula(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
