@@ -1,4 +1,4 @@
-"""`chop` of a million values to half, against a memory copy and the other simulators."""
+"""`chop` of a million values to half, against a memory copy and the other simulators; and `exp`."""
 
 from functools import partial
 
@@ -7,6 +7,7 @@ import numpy as np
 import lowprec as lp
 from benchmarks import peers
 from benchmarks.timing import against_limit, against_peer
+from lowprec.arithmetic.unit import ArithmeticUnit
 
 
 def main():
@@ -21,6 +22,10 @@ def main():
     ]:
         np.testing.assert_array_equal(ours(), np.asarray(peer(x), float))
         against_peer(f"chop, 10^6 values / {name}", ours, partial(peer, x), target)
+    unit = ArithmeticUnit(lp.Arithmetic("half"))
+    x = unit.round(x)
+    exp = partial(unit.elementary, "exp", x)
+    against_limit("exp, 10^6 values / NumPy float64", exp, partial(np.exp, x), at_most=5)
 
 
 if __name__ == "__main__":

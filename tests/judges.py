@@ -131,3 +131,46 @@ def exact(x):
     """An mpf as a fraction."""
     sign, numerator, exponent, _ = x._mpf_
     return (-1) ** sign * numerator * mpq(2) ** exponent
+
+
+def by_mpfr(fmt, name, rounding, *numbers):
+    """The result and the events of an operation, or of a function that NumPy calls `name`.
+
+    The format has infinities and subnormal numbers. MPFR gives the value rounded to odd with
+    64 more bits and a wide range, and that is rounded again, which is harmless. For the
+    stochastic rounding, give its threshold as `rounding`.
+    """
+    function = {"power": "pow", "muladd": "fma", "round": "plus"}.get(name, name)
+    wide = gmpy2.context(precision=fmt.t + 64, round=gmpy2.RoundToZero)
+    x = getattr(wide, function.replace("arc", "a"))(*map(_as_mpfr, numbers))
+    if not gmpy2.is_finite(x) or not (x or wide.inexact):
+        # MPFR's flag for NaN is also raised by a NaN operand, which IEEE 754 lets pass quietly.
+        invalid = wide.invalid and all(y == y for y in numbers)
+        return x, ("invalid",) if invalid else ("divide-by-zero",) if wide.divzero else ()
+    sign = -1 if gmpy2.is_signed(x) else 1
+    size = mpq(min(max(wide.abs(x), _two_to(fmt.emin - fmt.t - 70)), _two_to(fmt.emax + 2)))
+    exponent = size.numerator.bit_length() - size.denominator.bit_length()
+    ulp = mpq(2) ** (max(exponent, fmt.emin) - fmt.t + 1)
+    whole, part = divmod(size / ulp + (mpq(1, 2**200) if wide.inexact else 0), 1)
+    outward = {"up": sign > 0, "down": sign < 0, "zero": False, "odd": whole % 2 == 0}
+    ties = {"nearest": whole % 2 == 1, "nearest-away": True, "nearest-zero": False}
+    if rounding in ties:
+        away = part > 0.5 or (part == 0.5 and ties[rounding])
+    else:
+        away = part and (outward[rounding] if rounding in outward else part > mpq(rounding))
+    result = (whole + bool(away)) * ulp
+    if result >= mpq(2) ** (fmt.emax + 1):
+        stops = rounding == "odd" or not outward.get(rounding, True)
+        return wide.mul(sign, _as_mpfr(fmt.xmax if stops else math.inf)), ("overflow",)
+    events = ("underflow",) if part and exponent < fmt.emin else ()
+    return wide.mul(sign, mpfr(result, fmt.t + 1)), events
+
+
+def _two_to(exponent):
+    return gmpy2.mul_2exp(mpfr(1), exponent) if exponent > 0 else gmpy2.div_2exp(mpfr(1), -exponent)
+
+
+def _as_mpfr(x):
+    return (
+        mpfr(exact(x), 1000) if hasattr(x, "_mpf_") and x and abs(x) < math.inf else mpfr(float(x))
+    )

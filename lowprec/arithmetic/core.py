@@ -1,6 +1,7 @@
 """`Arithmetic` and `chop`: the settings of a simulated arithmetic, and its checked operations."""
 
 import secrets
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -12,10 +13,11 @@ import numpy as np
 from lowprec.arithmetic.formats import Format, as_format, is_pychop
 from lowprec.arithmetic.processor import check_modes
 from lowprec.arithmetic.rounding import PYCHOP_MODES, as_rounding, needs_seed
+from lowprec.arithmetic.state import users_line
 from lowprec.arithmetic.summation import SUMMATIONS
 from lowprec.arithmetic.tensor_cores import as_tensor_core
 from lowprec.arithmetic.unit import BACKENDS, ArithmeticUnit
-from lowprec.errors import LowprecError, choose
+from lowprec.errors import LowprecError, LowprecWarning, choose
 from lowprec.inputs import Array, as_real, true_or_false, whole_number
 
 ArithmeticLike: TypeAlias = Any
@@ -114,39 +116,42 @@ class Arithmetic:
 
     def round(self, x: Any) -> Any:
         """x, rounded to the format."""
-        return _elementwise(self._unit.round, x)
+        return _elementwise(self._unit.round, "x.astype(arithmetic)", x)
 
     def add(self, a: Any, b: Any) -> Any:
         """a + b."""
-        return _elementwise(self._unit.add, a, b)
+        return _elementwise(self._unit.add, "a + b", a, b)
 
     def sub(self, a: Any, b: Any) -> Any:
         """a - b."""
-        return _elementwise(self._unit.sub, a, b)
+        return _elementwise(self._unit.sub, "a - b", a, b)
 
     def mul(self, a: Any, b: Any) -> Any:
         """a * b."""
-        return _elementwise(self._unit.mul, a, b)
+        return _elementwise(self._unit.mul, "a * b", a, b)
 
     def div(self, a: Any, b: Any) -> Any:
         """a / b."""
-        return _elementwise(self._unit.div, a, b)
+        return _elementwise(self._unit.div, "a / b", a, b)
 
     def sqrt(self, a: Any) -> Any:
         """The square root of a."""
-        return _elementwise(self._unit.sqrt, a)
+        return _elementwise(self._unit.sqrt, "np.sqrt(a)", a)
 
     def muladd(self, a: Any, b: Any, c: Any) -> Any:
         """a * b + c, rounded once whatever `fma` is."""
-        return _elementwise(self._unit.muladd, a, b, c)
+        instead = "lp.array(arithmetic.muladd(a.numpy(), b.numpy(), c.numpy()), arithmetic)"
+        return _elementwise(self._unit.muladd, instead, a, b, c)
 
     def sum(self, x: Any) -> Any:
         """The sum of a vector, or of each column of a matrix."""
+        _warn_if_rounded("x.sum(axis=0)", x)
         x = _columns(x, "x")
         return self._unit.sum(x) if x.size else self._zeros(x.shape[1:])
 
     def dot(self, x: Any, y: Any) -> Any:
         """x'y. For a matrix y, each column's inner product with x, or with that column of x."""
+        _warn_if_rounded("x @ y", x, y)
         x, y = _columns(x, "x"), _columns(y, "y")
         if x.shape not in (y.shape, y.shape[:1]):
             raise LowprecError(
@@ -157,6 +162,7 @@ class Arithmetic:
 
     def norm2(self, x: Any) -> Any:
         """The 2-norm of a vector, or of each column; it overflows only if the norm does."""
+        _warn_if_rounded("np.linalg.norm(x, axis=0)", x)
         x, unit = _columns(x, "x"), self._unit
         if not x.size:
             return self._zeros(x.shape[1:])
@@ -172,6 +178,7 @@ class Arithmetic:
         Two matrices go to the tensor core, if there is one. Otherwise each entry is an inner
         product as `dot` forms it.
         """
+        _warn_if_rounded("A @ B" if C is None else "C + A @ B", A, B, C)
         A, B = _columns(A, "A"), _columns(B, "B")
         if A.shape[-1] != len(B):
             raise LowprecError(
@@ -273,9 +280,21 @@ def chop(
         return np.asarray(arithmetic.round(x), dtype)
 
 
-def _elementwise(operation: Callable[..., Any], *operands: Any) -> Any:
+def _warn_if_rounded(instead: str, *operands: Any) -> None:
+    if any(hasattr(x, "arithmetic") and hasattr(x, "numpy") for x in operands):
+        warnings.warn(
+            "This call takes a rounded array but returns plain numbers, so what is computed from "
+            f"them is not rounded. To stay in the simulation, write {instead}. "
+            "To leave it on purpose, pass the array's .numpy().",
+            LowprecWarning,
+            stacklevel=users_line()[2],
+        )
+
+
+def _elementwise(operation: Callable[..., Any], instead: str, *operands: Any) -> Any:
     if all(type(x) is float for x in operands):
         return operation(*operands)
+    _warn_if_rounded(instead, *operands)
     arrays = [as_real(x, "An operand") for x in operands]
     try:
         np.broadcast(*arrays)

@@ -1,14 +1,25 @@
 """What one run of operations accumulates: its exception flags and its random numbers."""
 
 import hashlib
+import os
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-OVERFLOW, UNDERFLOW, INVALID = 1, 2, 4
-_FLAGS = {"overflow": OVERFLOW, "underflow": UNDERFLOW, "invalid": INVALID}
-_NAMES = [tuple(name for name, flag in _FLAGS.items() if flags & flag) for flags in range(8)]
+OVERFLOW, UNDERFLOW, INVALID, DIVIDE_BY_ZERO = 1, 2, 4, 8
+_FLAGS = {
+    "overflow": OVERFLOW,
+    "underflow": UNDERFLOW,
+    "invalid": INVALID,
+    "divide-by-zero": DIVIDE_BY_ZERO,
+}
+_NAMES = [tuple(name for name, flag in _FLAGS.items() if flags & flag) for flags in range(16)]
+_LIBRARIES = tuple(
+    f"{folder}{os.sep}" for folder in (Path(__file__).parents[1], Path(np.__file__).parent)
+)
 
 
 def random_bits(counter: Any) -> Any:
@@ -57,3 +68,44 @@ class State:
         """The names of the flags that are set, which are then cleared."""
         flags, self.flags = self.flags, 0
         return _NAMES[flags]
+
+
+class LocatingState(State):
+    """A `State` whose `places` give the user's file and line where each event first happened."""
+
+    __slots__ = ("_flags", "places")
+
+    def __init__(self, seed: int | None, stream: str) -> None:
+        self._flags = 0
+        self.places: dict[str, tuple[str, int]] = {}
+        super().__init__(seed, stream)
+
+    @property
+    def flags(self) -> int:
+        return self._flags
+
+    @flags.setter
+    def flags(self, flags: int) -> None:
+        before, self._flags = self._flags, flags
+        if flags == before:
+            return
+        here = users_line()[:2]
+        for name in _NAMES[flags & ~before]:
+            self.places.setdefault(name, here)
+        # An operation may withdraw a flag that it raised, as when it starts again with scaling.
+        # One that an earlier line raised is only being set aside.
+        for name in _NAMES[before & ~flags]:
+            if self.places.get(name) == here:
+                del self.places[name]
+
+    def take_events(self) -> tuple[str, ...]:
+        flags, self._flags = self._flags, 0
+        return _NAMES[flags]
+
+
+def users_line() -> tuple[str, int, int]:
+    """The file and line of the innermost frame outside lowprec and NumPy, and its `stacklevel`."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_LIBRARIES):
+        frame, level = frame.f_back, level + 1
+    return frame.f_code.co_filename, frame.f_lineno, level

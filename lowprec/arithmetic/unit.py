@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic import summation
+from lowprec.arithmetic import elementary, summation
 from lowprec.arithmetic.backends.base import (
     ADD,
     DIV,
@@ -80,6 +80,13 @@ class ArithmeticUnit:
     def round_pair(self, head: Array, tail: Array) -> Any:
         """`round_input` of the exact sum of two arrays."""
         return self._backend(self.format, operands_in_format=False).apply(ADD, head, tail)
+
+    def elementary(self, name: str, *operands: Any) -> Any:
+        """NumPy's function of that name, one of `elementary.NAMES`, correctly rounded."""
+        result = elementary.evaluate(
+            self._fault_free, name, operands, self.arithmetic.backend == "compiled"
+        )
+        return self.round(result) if self.arithmetic.flip else result
 
     def dot(self, x: Array, y: Array) -> Any:
         """x'y for vectors; for a matrix y, one inner product a column."""

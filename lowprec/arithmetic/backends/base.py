@@ -26,9 +26,14 @@ class Target(NamedTuple):
     saturate: bool
 
     @property
+    def saturates(self) -> bool:
+        """Whether xmax stands for an infinite result."""
+        return self.saturate or not self.format.nans
+
+    @property
     def infinity(self) -> Any:
         """The modulus that stands for an infinite result: infinity, NaN or xmax."""
-        if self.saturate or not self.format.nans:
+        if self.saturates:
             return self.format.xmax
         return math.inf if self.format.infinities else math.nan
 

@@ -4,15 +4,16 @@ It gives the numbers that a loop written on pychop gives, with their double roun
 """
 
 import sys
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from lowprec.arithmetic.backends.base import DIV, MUL, MULADD, Backend, Target
-from lowprec.arithmetic.backends.multiprecision import in_binary64
+from lowprec.arithmetic.backends.exact import in_binary64
 from lowprec.arithmetic.formats import Format
 from lowprec.arithmetic.rounding import PYCHOP_MODES, RULES
-from lowprec.arithmetic.state import INVALID, OVERFLOW, UNDERFLOW, State
+from lowprec.arithmetic.state import DIVIDE_BY_ZERO, INVALID, OVERFLOW, UNDERFLOW, State
 from lowprec.errors import BreakdownError, LowprecError, missing_extra
 
 _PYCHOP_XMIN = 2.0**-127
@@ -59,12 +60,18 @@ class PychopBackend(Backend):
             )
         if np.any(inexact & (abs(unrounded) < fmt.xmin) | _vanished(op, unrounded, operands)):
             self.state.flags |= UNDERFLOW
-        if np.isnan(unrounded).any():
-            self.state.flags |= OVERFLOW | INVALID
+        moduli = reduce(np.maximum, (abs(np.asarray(x, np.float64)) for x in operands))
+        if np.any(np.isnan(unrounded) & ~np.isnan(moduli)):
+            self.state.flags |= INVALID
+        pole = np.isinf(unrounded) & np.isfinite(moduli) & (op == DIV) & np.equal(operands[-1], 0)
+        if pole.any():
+            self.state.flags |= DIVIDE_BY_ZERO
         # pychop lets results outside the format through, and turns some of them into zero.
         too_large = (abs(rounded) > fmt.xmax) | (abs(unrounded) / 2 >= 2.0**fmt.emax)
         if too_large.any():
-            self.state.flags |= OVERFLOW
+            stays_infinite = np.isinf(moduli) & (not self.target.saturate)
+            if np.any(too_large & ~pole & ~stays_infinite):
+                self.state.flags |= OVERFLOW
             overflows = np.where(unrounded < 0, rule.overflows(True), rule.overflows(False))
             infinite = (overflows | np.isinf(unrounded)) & (not self.target.saturate)
             limit = np.copysign(np.where(infinite, np.inf, fmt.xmax), unrounded)

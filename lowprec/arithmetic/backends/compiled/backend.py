@@ -28,6 +28,7 @@ from lowprec.arithmetic.backends.compiled.shortcuts import (
     SHORT,
     SINGLE,
 )
+from lowprec.arithmetic.backends.exact import ExactBackend
 from lowprec.arithmetic.formats import NAMED_FORMATS
 from lowprec.arithmetic.processor import keeps_subnormals
 from lowprec.arithmetic.rounding import FIXED, RULES
@@ -101,7 +102,7 @@ _loops_for = lru_cache(maxsize=256)(_Loops)
 
 
 class CompiledBackend(Backend):
-    """Works on arrays of floats, and hands any other operand to the mpmath back end."""
+    """Works on arrays of floats, and hands any other operand to exact arithmetic."""
 
     def __init__(
         self, target: Target, state: State, operands_in_format: bool, threads: int
@@ -136,7 +137,7 @@ class CompiledBackend(Backend):
             return result
         arrays = [np.asarray(x) for x in operands]
         if any(x.dtype.hasobject for x in arrays):
-            return np.asarray(self._exact_backend.apply(op, *operands), np.float64)[()]
+            return self._exact_backend.apply(op, *operands)
         arrays = [np.asarray(x, np.float64) for x in arrays]
         out = np.empty(np.broadcast(*arrays).shape)
         if not out.ndim:
@@ -144,7 +145,8 @@ class CompiledBackend(Backend):
         if out.size:
             rows, *matrices = _as_matrices([out, *arrays])
             arguments = self._spec, state.reserve(out.size), rows, *(matrices * 3)[:3]
-            state.flags |= self._loops["elementwise", op, False, state.watched](arguments)
+            if flags := self._loops["elementwise", op, False, state.watched](arguments):
+                state.flags |= flags
         return out
 
     def scale(self, x: Any, exponent: Any) -> Any:
@@ -264,9 +266,7 @@ class CompiledBackend(Backend):
 
     @cached_property
     def _exact_backend(self) -> Backend:
-        from lowprec.arithmetic.backends.multiprecision import MpmathBackend
-
-        return MpmathBackend(self.target, self.state, self.operands_in_format, 1)
+        return ExactBackend(self.target, self.state, self.operands_in_format, 1)
 
 
 def _power_of_two(exponent: Any) -> Any:

@@ -6,7 +6,14 @@ from functools import reduce
 import numpy as np
 
 from lowprec.arithmetic.backends.base import ADD, ROUND, Target
-from lowprec.arithmetic.backends.compiled.flow import Chunk, Matrix, Variable, chunks, loop
+from lowprec.arithmetic.backends.compiled.flow import (
+    Chunk,
+    Matrix,
+    Variable,
+    chunks,
+    loop,
+    unless_any,
+)
 from lowprec.arithmetic.backends.compiled.general import Spec, packed, power_of_two, two_sum
 from lowprec.arithmetic.backends.compiled.kernels import Flags
 from lowprec.arithmetic.backends.compiled.lanes import (
@@ -19,7 +26,7 @@ from lowprec.arithmetic.backends.compiled.lanes import (
     where,
 )
 from lowprec.arithmetic.backends.compiled.shortcuts import CARRY, operate
-from lowprec.arithmetic.state import UNDERFLOW
+from lowprec.arithmetic.state import INVALID, UNDERFLOW
 from lowprec.arithmetic.tensor_cores import TensorCore
 from lowprec.inputs import Array
 
@@ -51,11 +58,26 @@ def multiply_add(
                     outcome = operate(CARRY, ROUND, spec, (value,), counter.spread)
                 else:
                     products = (A[i, start + k] * B[start + k, j] for k in range(_IDEAL_BLOCK))
-                    pair = _exact_sum(total.value, *products)
-                    outcome = operate(CARRY, ADD, spec, pair, counter.spread)
-                total.value = flags.take(outcome)
+                    value, low = _exact_sum(total.value, *products)
+                    outcome = operate(CARRY, ADD, spec, (value, low), counter.spread)
+                invalid = _invalid(value, total.value, A, B, i, j, start, block)
+                total.value = flags.take((outcome[0], outcome[1].to(INT64) | invalid))
             D[i, j] = total.value
     return flags.union()
+
+
+def _invalid(
+    value: Lanes, c: Lanes, A: Matrix, B: Matrix, i: Lanes, j: Chunk, start: Lanes, block: Lanes
+) -> Lanes:
+    """The flag INVALID, where a block's sum is NaN although none of its operands is."""
+
+    def from_operands() -> tuple[Lanes]:
+        moduli = Variable(abs(c))
+        for k in loop(0, block):
+            moduli.value += abs(A[i, start + k]) + abs(B[start + k, j])
+        return (where((value != value) & (moduli.value == moduli.value), INVALID, 0),)
+
+    return unless_any(value != value, (bits(value).like(0),), from_operands)[0]
 
 
 def _cut_sum(

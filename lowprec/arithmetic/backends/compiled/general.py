@@ -5,6 +5,7 @@ error, and that pair is rounded. Exponents are kept apart, so no intermediate le
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from lowprec.arithmetic.backends.compiled.lanes import (
     where,
 )
 from lowprec.arithmetic.rounding import EQUAL, FIXED, RULES
-from lowprec.arithmetic.state import INVALID, OVERFLOW, UNDERFLOW, uniform
+from lowprec.arithmetic.state import DIVIDE_BY_ZERO, INVALID, OVERFLOW, UNDERFLOW, uniform
 from lowprec.inputs import Array
 
 _SIGN = -(1 << 63)
@@ -207,9 +208,13 @@ def general(op: int, spec: Spec, x: Operands, counter: Lanes) -> Outcome:
     half = _halve(exponent)
     modulus = significand * power_of_two(half) * power_of_two(exponent - half)
 
-    finite = abs(high) < math.inf
-    overflow, invalid = ~finite | (modulus > spec.xmax), high != high
+    finite, infinite, nan = abs(high) < math.inf, abs(high) == math.inf, high != high
+    # The operands are near 1 by now, so this sum is NaN or infinite only if one of them is.
+    operands = reduce(Lanes.__add__, map(abs, x))
+    pole = infinite & (operands < math.inf)
+    overflow = (finite & (modulus > spec.xmax)) | (infinite & ~pole & (spec.infinity != math.inf))
     too_large = where(high < 0.0, spec.overflow_negative, spec.overflow_positive)
     modulus = where(finite, where(overflow, too_large, modulus), spec.infinity)
-    flags = where(overflow, OVERFLOW, where(lost, UNDERFLOW, 0)) | where(invalid, INVALID, 0)
-    return where(invalid, math.nan, with_sign(modulus, high) + spec.zero), flags
+    flags = where(overflow, OVERFLOW, where(pole, DIVIDE_BY_ZERO, where(lost, UNDERFLOW, 0)))
+    flags = where(nan, where(operands == operands, INVALID, 0), flags)
+    return where(nan, math.nan, with_sign(modulus, high) + spec.zero), flags
