@@ -12,8 +12,8 @@ import numpy as np
 
 import lowprec as lp
 from lowprec.arithmetic import ROUNDINGS
-from lowprec.bounds.cox_higham import Calibrated
-from lowprec.linalg import FORMS
+from lowprec.problems.qr.householder.cox_higham import Calibrated
+from lowprec.problems.qr.householder.reflectors import FORMS
 
 # Each shape with its share of the evaluations. The ratios are largest where m is least, and
 # where m is much larger than n.

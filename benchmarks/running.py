@@ -11,7 +11,9 @@ import numpy as np
 
 import lowprec as lp
 from lowprec.arithmetic import ROUNDINGS, SUMMATIONS
-from lowprec.linalg import FORMS, LU_PIVOTINGS, QR_PIVOTINGS, SIGNS
+from lowprec.problems.lu.algorithm import LU_PIVOTINGS
+from lowprec.problems.qr.householder.choices import QR_PIVOTINGS
+from lowprec.problems.qr.householder.reflectors import FORMS, SIGNS
 
 MEASURES = {
     "qr": ["backward.normwise", "backward.columnwise", "backward.rowwise"],

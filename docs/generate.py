@@ -1,12 +1,9 @@
 """Rewrites the parts of the reference that come from declarations: `python docs/generate.py`."""
 
-import inspect
 import re
 from pathlib import Path
 
-from lowprec.analysis import MEASURES
-from lowprec.analysis.driver import subject_of
-from lowprec.linalg.problems import PROBLEMS
+from lowprec.problems import PROBLEMS
 
 PAGES = [Path(__file__).parent / "reference" / name for name in ("methods.md", "measures.md")]
 PART = re.compile(r"(<!-- generated: (\w+) (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -48,13 +45,11 @@ def methods(problem):
 
 
 def measures(problem):
-    subjects = {name: subject_of(problem.name, m.theory) for name, m in problem.methods.items()}
     rows = []
-    for measure in MEASURES[problem.name]:
-        able = [name for name, subject in subjects.items() if measure in subject.names]
-        definition = inspect.getdoc(getattr(subjects[able[0]], measure.replace(".", "_")))
-        everyone = measure in subject_of(problem.name, "").names
-        rows.append([code([measure]), definition, "all" if everyone else code(able)])
+    for name, measure in problem.measures.items():
+        able = [m.name for m in problem.built_in if name in problem.analysis_of(m).measures]
+        everyone = name in problem.analysis.measures
+        rows.append([code([name]), measure.definition, "all" if everyone else code(able)])
     return table(["Measure", "Definition", "Methods"], rows)
 
 

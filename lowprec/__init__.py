@@ -12,9 +12,12 @@ _EXPORTS = {
     "arrays": ("RoundedArray", "array"),
     "simulation": ("simulated",),
     "errors": ("LowprecError", "LowprecWarning"),
-    "linalg": ("lstsq", "lu", "lu_steps", "qr", "qr_steps", "solve"),
-    "linalg.adapters": ("native",),
-    "analysis": ("Check", "Report", "analyze", "analyze_lu", "analyze_qr", "measure"),
+    "core.users.functions": ("native",),
+    "analysis": ("Check", "Report", "analyze", "measure"),
+    "problems.qr.declaration": ("qr", "qr_steps", "analyze_qr"),
+    "problems.lu.declaration": ("lu", "lu_steps", "analyze_lu"),
+    "problems.solve.declaration": ("solve",),
+    "problems.lstsq.declaration": ("lstsq",),
     "sensitivity": ("qr_sensitivity", "svd_sensitivity"),
     "signs.comparison": ("compare_signs",),
     "signs.sequences": ("rank_signs",),
@@ -35,26 +38,26 @@ if TYPE_CHECKING:
     from lowprec.analysis import Check as Check
     from lowprec.analysis import Report as Report
     from lowprec.analysis import analyze as analyze
-    from lowprec.analysis import analyze_lu as analyze_lu
-    from lowprec.analysis import analyze_qr as analyze_qr
     from lowprec.analysis import measure as measure
     from lowprec.arithmetic import Arithmetic as Arithmetic
     from lowprec.arithmetic import Format as Format
     from lowprec.arithmetic import chop as chop
     from lowprec.arrays import RoundedArray as RoundedArray
     from lowprec.arrays import array as array
+    from lowprec.core.users.functions import native as native
     from lowprec.errors import LowprecError as LowprecError
     from lowprec.errors import LowprecWarning as LowprecWarning
-    from lowprec.linalg import lstsq as lstsq
-    from lowprec.linalg import lu as lu
-    from lowprec.linalg import lu_steps as lu_steps
-    from lowprec.linalg import qr as qr
-    from lowprec.linalg import qr_steps as qr_steps
-    from lowprec.linalg import solve as solve
-    from lowprec.linalg.adapters import native as native
     from lowprec.matrices import gallery as gallery
     from lowprec.matrices import read_matrix as read_matrix
     from lowprec.matrices import write_matrix as write_matrix
+    from lowprec.problems.lstsq.declaration import lstsq as lstsq
+    from lowprec.problems.lu.declaration import analyze_lu as analyze_lu
+    from lowprec.problems.lu.declaration import lu as lu
+    from lowprec.problems.lu.declaration import lu_steps as lu_steps
+    from lowprec.problems.qr.declaration import analyze_qr as analyze_qr
+    from lowprec.problems.qr.declaration import qr as qr
+    from lowprec.problems.qr.declaration import qr_steps as qr_steps
+    from lowprec.problems.solve.declaration import solve as solve
     from lowprec.searching import search as search
     from lowprec.sensitivity import qr_sensitivity as qr_sensitivity
     from lowprec.sensitivity import svd_sensitivity as svd_sensitivity

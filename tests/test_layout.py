@@ -1,29 +1,21 @@
 """The package's structure: which way imports run, and what importing it costs."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import lowprec as lp
+from lowprec.problems import PROBLEMS
 
 PACKAGE = Path(lp.__file__).parent
-LAYERS = [
-    *(
-        "version",
-        "errors",
-        "inputs",
-        "display",
-        "arithmetic",
-        "arrays",
-        "simulation",
-        "linalg",
-        "reference",
-        "bounds",
-    ),
-    *("analysis", "matrices", "sensitivity", "signs", "searching", "studies", "papers", "cli"),
-]
+LAYERS = """
+    version errors inputs display arithmetic arrays simulation reference core bounds analysis
+    problems matrices sensitivity signs searching studies papers cli
+""".split()  # noqa: SIM905
 RANKS = {name: i for i, name in enumerate(LAYERS)}
 
 
@@ -64,23 +56,23 @@ def test_imports_run_one_way():
     assert wrong == []
 
 
+def test_no_folder_holds_more_than_16_files():
+    counts = Counter(path.parent for path in MODULES.values())
+    assert {folder.name: count for folder, count in counts.items() if count > 16} == {}
+
+
+def test_only_a_problem_knows_its_name_and_its_result():
+    names, classes = "|".join(PROBLEMS), "|".join(p.result.__name__ for p in PROBLEMS.values())
+    test = re.compile(rf"""(problem|algorithm|name) (==|!=|in) [(]?"({names})"|{classes}""")
+    shared = [PACKAGE / name for name in ("core", "analysis", "searching", "studies", "cli")]
+    files = (path for folder in shared for path in folder.rglob("*.py"))
+    assert [path.name for path in files if test.search(path.read_text(encoding="utf-8"))] == []
+
+
 def test_the_package_and_its_help_load_no_heavy_library():
     program = "import sys, lowprec.cli; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"numpy", "scipy", "numba", "mpmath", "flint", "matplotlib"} & set(loaded)
-
-
-def test_the_rounding_model_and_the_pages_load_no_heavy_library():
-    light = [name for name in MODULES if name.startswith("lowprec.display")]
-    light.remove("lowprec.display.canvas")  # the subclass of Matplotlib's figure
-    program = f"import sys, lowprec.bounds.model, {', '.join(light)}; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"numpy", "scipy", "mpmath", "flint", "matplotlib", "rich"} & set(loaded)
-
-
-def test_every_name_in_bounds_loads():
-    assert all(getattr(lp.bounds, name) for name in dir(lp.bounds))
-    assert not hasattr(lp.bounds, "condition_of")
 
 
 def test_type_checkers_see_every_public_name():

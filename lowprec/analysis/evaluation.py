@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from lowprec.analysis.checks import Bound, Check, is_error, judge, undefined
-from lowprec.analysis.subject import WORKING_BITS, Subject, Undefined
+from lowprec.analysis.measures import WORKING_BITS, Measures, Undefined
+from lowprec.core.results import Result
 from lowprec.errors import BreakdownError
 from lowprec.inputs import Array
-from lowprec.linalg.results import Result
 from lowprec.reference.balls import working_precision
 from lowprec.reference.engines import ARB, Engine, engines
 from lowprec.reference.norms import one_thread
@@ -23,7 +23,7 @@ _TOO_CLOSE = 1e-8
 """The fast engine leaves the verdict to Arb if a bound is this near its measure, or 1."""
 
 
-class Finding(NamedTuple):
+class Measurement(NamedTuple):
     """All that a report holds on one measure."""
 
     value: float
@@ -38,17 +38,18 @@ class Evaluation:
 
     def __init__(
         self,
-        kind: type[Subject],
+        kind: type[Measures],
         result: Result,
         engine: str,
         running_bounds: bool = False,
         max_on_arb: float = math.inf,
     ) -> None:
         self._running_bounds, self._max_on_arb = running_bounds, max_on_arb
+        self._size = math.prod(result.shape)
         self._kind, self._result, self._parts = kind, result, range(kind.count(result))
-        self._engines = engines(engine, result.A.shape, result.arithmetic.format.t, kind.tiny)
+        self._engines = engines(engine, result.shape, result.arithmetic.format.t, kind.tiny)
         self._shared: dict[Engine, dict[str, Any]] = {engine: {} for engine in self._engines}
-        self._latest: dict[Engine, tuple[int, Subject]] = {}
+        self._latest: dict[Engine, tuple[int, Measures]] = {}
         self._reached = 0
 
     @property
@@ -71,7 +72,7 @@ class Evaluation:
                 values[part] = self._first(lambda s: s.value(name), part)
         return values
 
-    def finding(self, name: str) -> Finding:
+    def measurement(self, name: str) -> Measurement:
         """A measure beside its bounds, which are those of the worst part."""
         value, rows, self._reached = math.nan, None, 0
         try:
@@ -86,30 +87,30 @@ class Evaluation:
             checks = [judge(name, value, bound) for bound in bounds]
         except (Undefined, BreakdownError) as obstacle:
             checks = [undefined(name, value, _cause(obstacle))]
-        return Finding(value, checks, rows, self._engines[self._reached].name)
+        return Measurement(value, checks, rows, self._engines[self._reached].name)
 
-    def _first(self, compute: Callable[[Subject], T], part: int, start: int = 0) -> T:
-        with working_precision(WORKING_BITS), one_thread(self._result.A.size):
+    def _first(self, compute: Callable[[Measures], T], part: int, start: int = 0) -> T:
+        with working_precision(WORKING_BITS), one_thread(self._size):
             for engine in self._engines[start:-1]:
                 self._reached = max(self._reached, self._engines.index(engine))
                 try:
                     with np.errstate(all="ignore"):  # what overflows gets no certificate
-                        return compute(self._subject(engine, part))
+                        return compute(self._measures(engine, part))
                 except Undecided:
                     continue
-            if not self.needs_arb and (size := self._result.A.size) > self._max_on_arb:
+            if not self.needs_arb and (size := self._size) > self._max_on_arb:
                 raise Undefined(
                     f"only Arb can certify this, in about {size * 3e-6:.2g} GB, which max_entries="
                     f"{size + 1} would allow"
                 )
             self._reached = len(self._engines) - 1
-            return compute(self._subject(ARB, part))
+            return compute(self._measures(ARB, part))
 
-    def _subject(self, engine: Engine, part: int) -> Subject:
+    def _measures(self, engine: Engine, part: int) -> Measures:
         if engine not in self._latest or self._latest[engine][0] != part:
-            subject = self._kind.part(self._result, part).using(engine, self._shared[engine])
-            subject.with_running_bounds = self._running_bounds
-            self._latest[engine] = part, subject
+            measures = self._kind.part(self._result, part).using(engine, self._shared[engine])
+            measures.with_running_bounds = self._running_bounds
+            self._latest[engine] = part, measures
         return self._latest[engine][1]
 
 

@@ -1,20 +1,13 @@
 """The errors of a refinement, step by step."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from lowprec.analysis.evaluation import Evaluation
 from lowprec.analysis.labels import measure_label
-from lowprec.analysis.problems.solve import LinearSystem
 from lowprec.display.figures import series_styles
 from lowprec.display.page import Block, Cell, Table, plain_number, scientific
-from lowprec.linalg.results import Result
-from lowprec.linalg.scaling import ldexp
 
-_FOLLOWED = ("forward.x", "backward.normwise", "backward.componentwise")
 _OUTCOMES = {
     "converged": "converged in {}",
     "stalled": "stalled after {}",
@@ -77,25 +70,6 @@ class History:
         panel.locator_params(axis="x", integer=True, min_n_ticks=1)
         if self.errors:
             panel.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-
-
-def history_of(result: Result, measures: list[str], engine: str) -> History | None:
-    """Those of the `measures` that are followed, for each iterate of a result that has any."""
-    if "iterates" not in result.details:
-        return None
-    # As the solutions for copies of b, the iterates share one reference.
-    count, n = result.iterates.shape[:2]
-    X = np.moveaxis(result.iterates, 0, 1).reshape(n, -1)
-    Y = ldexp(X, result.rhs_exponent - result.scaling.columns[:, None])
-    B = np.tile(result.b.reshape(n, -1), count)
-    columns: dict[str, Any] = {"x": X, "y": Y, "b": B}
-    evaluation = Evaluation(LinearSystem, replace(result, **columns), engine)
-    errors = {
-        name: np.reshape(evaluation.values(name), (count, -1)).max(axis=1).tolist()
-        for name in _FOLLOWED
-        if name in measures
-    }
-    return History(result.outcome, errors, result.corrections.tolist(), result.iterations.tolist())
 
 
 def _count(number: int, noun: str) -> str:

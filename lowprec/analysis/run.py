@@ -4,9 +4,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from lowprec.arithmetic import Arithmetic
-from lowprec.linalg import Events, InputRounding, LeastSquaresSolution
-from lowprec.linalg.declarations import name_of
-from lowprec.linalg.results import Result, Solution
+from lowprec.core.events import Events
+from lowprec.core.preparation import InputRounding
+from lowprec.core.results import Result
 
 
 @dataclass(frozen=True)
@@ -46,26 +46,17 @@ class Run:
         }
 
 
-def describe(result: Result, formed_Q: bool) -> Run:
-    """The circumstances of a result."""
-    options = {name: name_of(value) for name, value in result.options.items() if name != "scale"}
-    scaling, rounding = str(result.scaling), {"A": result.input_rounding}
-    if isinstance(result, Solution):
-        rounding["b"] = result.rhs_rounding
-        if result.scaling.mode != "none":
-            rows = "its rows and " if result.scaling.rows.any() else ""
-            scaling += f"; b by {rows}2^{result.rhs_exponent}"
-    if isinstance(result, LeastSquaresSolution):
-        options |= {"weighted": result.weighted, "constraints": result.constraints, "mu": result.mu}
+def describe(result: Result, deferred: bool = False) -> Run:
+    """The circumstances of a result, with its `deferred_events` if they count."""
     return Run(
         result.problem,
-        (len(result.row_perm), len(result.col_perm)),
+        result.shape,
         result.arithmetic,
-        options,
-        scaling,
-        rounding,
+        result.settings,
+        result.scaling_in_words,
+        result.input_roundings,
         result.events if result.method else None,
-        result.Q_events if formed_Q and result.method else None,
+        result.deferred_events if deferred and result.method else None,
         result.details.get("xi"),
         result.method or None,
         result.native,

@@ -8,13 +8,13 @@ import numpy as np
 
 from lowprec.analysis.checks import Check
 from lowprec.analysis.trials import MOST_TRIED, Trial, best_trial
+from lowprec.core.preparation import InputRounding
+from lowprec.core.registry import PROBLEMS
+from lowprec.core.replay import flags_for
+from lowprec.core.results import Result
+from lowprec.core.scaling import quotient
 from lowprec.display.page import plain_number
 from lowprec.inputs import Array
-from lowprec.linalg.cautions import place_of_overflow
-from lowprec.linalg.preparation import InputRounding
-from lowprec.linalg.replay import flags_for
-from lowprec.linalg.results import Result, Solution
-from lowprec.linalg.scaling import quotient
 
 _SLACK, _NEVER_STABLE = 10, 0.1
 _NOTABLE = 8  # a growth, or a magnification of the backward error, that is worth telling
@@ -57,17 +57,17 @@ class Summary:
         self._result, self._measures, self._checks = result, measures, checks
         self._row_errors, self._measure = row_errors, measure
         self._u = result.arithmetic.u
-        self._limit = yardstick(result.A.shape, self._u)
+        self._limit = yardstick(result.shape, self._u)
+        self._problem = PROBLEMS[result.problem]
 
     def __getstate__(self) -> dict[str, object]:
         """Only the answers, since the result may hold a user's functions."""
         return {"text": self.text, "stable": self.stable}
 
     def _judged_by(self, sense: str) -> list[str]:
-        """A residual stands for a backward error only if Q is orthogonal too."""
-        if f"backward.{sense}" in self._measures or self._result.problem != "qr":
-            return [f"backward.{sense}"]
-        return [f"residual.{sense}", "orthogonality"]
+        """The first of the declared sets of measures that was measured, or else the last."""
+        sets = self._problem.stability[sense]
+        return list(next((names for names in sets if names[0] in self._measures), sets[-1]))
 
     def _failing(self, sense: str) -> list[str]:
         names = (name for name in self._judged_by(sense) if name in self._measures)
@@ -80,7 +80,7 @@ class Summary:
             measured = all(name in self._measures for name in self._judged_by(sense))
             failing = self._failing(sense)
             # A witness only bounds the error from above, and a singular problem has none.
-            unproved = sense == "rowwise" and self._result.problem == "lstsq"
+            unproved = any(self._problem.measures[name].upper_bound for name in failing)
             unproved |= any(math.isnan(self._measures[name]) for name in failing)
             if failing and (self._spoiled or not unproved):
                 verdicts[sense] = False
@@ -112,8 +112,7 @@ class Summary:
 
     @property
     def _input_roundings(self) -> list[InputRounding]:
-        f = self._result
-        return [f.input_rounding, *([f.rhs_rounding] if isinstance(f, Solution) else [])]
+        return list(self._result.input_roundings.values())
 
     def _in_u(self, error: float) -> str:
         return f"{plain_number(error / self._u)} u"
@@ -125,7 +124,7 @@ class Summary:
     def _verdict(self) -> str:
         if self._spoiled:
             events = self._result.events
-            place = place_of_overflow(self._result)
+            place = self._result.place_of_overflow()
             what = f"it overflowed{place}" if events.overflow else "it met an invalid operation"
             what = (
                 what if events.overflow or events.invalid else "it has entries that are not finite"
@@ -189,7 +188,7 @@ class Summary:
             return self._cause_and_remedy(trial, growth)
         if self._limit < _SLACK * self._u and error <= _SLACK:
             return "The format is so coarse that a few u are too much."
-        if result.A.size > MOST_TRIED[result.arithmetic.backend]:
+        if math.prod(result.shape) > MOST_TRIED[result.arithmetic.backend]:
             seen = f" On the way {growth}." if growth else ""
             return f"The matrix is too large to seek the cause by further runs.{seen}"
         return "No change that was tried helps much." + (f" On the way {growth}." if growth else "")
@@ -242,12 +241,12 @@ class Summary:
             return ""
         if any(map(math.isnan, errors.values())):
             reason = next(c.reason for c in self._checks if c.verdict == "undefined")
-            (m, n), reason = self._result.A.shape, reason.partition(":")[0]
+            (m, n), reason = self._result.shape, reason.partition(":")[0]
             if m < n and "rank deficient" in reason:  # the later columns may well fill the rank
                 reason = f"A's leading {m} x {m} block is singular"
             return f"Correct digits cannot be counted, as {reason}."
         if "Q" in errors:  # the only one that is not relative
-            errors["Q"] /= math.sqrt(min(self._result.A.shape))
+            errors["Q"] /= math.sqrt(min(self._result.shape))
         held = _digits(self._u)
         exact = [name for name, error in errors.items() if not error]
         counts = [(name, _digits(max(e, self._u))) for name, e in errors.items() if e]

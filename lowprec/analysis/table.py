@@ -13,6 +13,8 @@ from lowprec.analysis.checks import (
     tightest,
 )
 from lowprec.analysis.run import Run
+from lowprec.core.preparation import InputRounding
+from lowprec.core.registry import PROBLEMS
 from lowprec.display.page import (
     Block,
     Cell,
@@ -23,15 +25,7 @@ from lowprec.display.page import (
     plain_number,
     scientific,
 )
-from lowprec.linalg import InputRounding
-from lowprec.linalg.problems import PROBLEMS
 
-_TITLES = {
-    "qr": "QR factorization",
-    "lu": "LU factorization",
-    "lstsq": "Least squares solution",
-    "solve": "Linear system",
-}
 _TONES = {"violated": "bad", "exceeded": "doubtful", "holds": "good"}
 _GLOSSES = {
     "calibrated": "A calibrated bound's constant was set by experiment.",
@@ -46,7 +40,7 @@ _VERDICTS = ("violated", "exceeded", "holds", "vacuous", NOT_APPLICABLE, "undefi
 def title(run: Run) -> str:
     """The algorithm and the size."""
     origin = " from elsewhere" if run.events is None else ""
-    return f"{_TITLES[run.algorithm]}{origin}, {run.shape[0]} x {run.shape[1]}"
+    return f"{PROBLEMS[run.algorithm].title}{origin}, {run.shape[0]} x {run.shape[1]}"
 
 
 def _rounding(name: str, change: InputRounding, u: float) -> str:

@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from lowprec.arithmetic import Arithmetic
+from lowprec.core.declarations import Method
+from lowprec.core.preparation import wider
+from lowprec.core.registry import PROBLEMS
+from lowprec.core.results import Result
+from lowprec.core.task import prepare
 from lowprec.errors import LowprecError, LowprecWarning
-from lowprec.linalg.calls import prepare
-from lowprec.linalg.declarations import Method
-from lowprec.linalg.preparation import wider
-from lowprec.linalg.problems import PROBLEMS
-from lowprec.linalg.results import Result, Solution
-from lowprec.linalg.task import COMMON
 
 MOST_TRIED = {"compiled": 500_000, "mpmath": 2500, "pychop": 400}
 """The entries up to which a run is repeated, on each back end."""
@@ -57,7 +56,7 @@ def _suspects(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
     machine += [("tensor core", {"tensor_core": None})] * bool(ar.tensor_core)
     if not ar.to_nearest and ar.rounding != "stochastic":
         machine.append(("bias", {"rounding": "nearest"}))
-    if ar.summation == "recursive" and method and "summation" not in method.idle:
+    if ar.summation == "recursive" and method and "summation" not in method.ignored_settings:
         machine.append(("long sums", {"summation": "pairwise"}))
     if method:
         machine = [] if result.native else machine
@@ -69,8 +68,9 @@ def _suspects(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
         usual = {option.name: option.default for option in default.options} | _kept(
             result, default.name
         )
-        options = {k: v for k, v in default.remedies[-1][1].items() if usual.get(k) != v}
-        yield "method+order", {"method": default.name} | options
+        for _, remedy in default.remedies[-1:]:
+            options = {k: v for k, v in remedy.items() if usual.get(k) != v}
+            yield "method+order", {"method": default.name} | options
 
 
 def _method(result: Result) -> Method | None:
@@ -84,7 +84,11 @@ def _method(result: Result) -> Method | None:
 def _kept(result: Result, method: str) -> dict[str, Any]:
     """The options that go on applying when only the method is changed."""
     problem = PROBLEMS[result.problem]
-    shared = problem.options_of(problem.method(method)) if result.built_in else COMMON
+    shared = (
+        problem.options_of(problem.method(method))
+        if result.built_in
+        else [o.name for o in problem.common]
+    )
     return {name: value for name, value in result.options.items() if name in shared}
 
 
@@ -97,16 +101,16 @@ def _error_with(
     options = {key: value for key, value in changes.items() if key not in settings}
     before = result.options | {"method": _method(result)}
     before = _kept(result, options["method"]) if "method" in options else before
-    options = before | {"scale": "none"} | options
+    options = before | ({"scale": "none"} if "scale" in before else {}) | options
     try:
         ar = Arithmetic(
             **settings | {key: changes[key] for key in changes.keys() & settings.keys()}
         )
-        if result.A.size > MOST_TRIED[ar.backend]:
+        if math.prod(result.shape) > MOST_TRIED[ar.backend]:
             return math.nan
         with warnings.catch_warnings(action="ignore", category=LowprecWarning):
-            b = result.b if isinstance(result, Solution) else None
-            again = prepare(result.problem, result.A, b, ar, **options).result()
+            inputs = list(result.inputs.values())
+            again = prepare(PROBLEMS[result.problem], inputs, ar, **options).result()
         return math.nan if again.events.overflow else error_of(again) / ar.u
     except LowprecError:
         return math.nan

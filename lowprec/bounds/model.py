@@ -2,6 +2,9 @@
 
 import math
 
+from lowprec.arithmetic import Arithmetic
+from lowprec.arithmetic.tensor_cores import as_tensor_core
+
 
 def gamma(k: float, u: float) -> float:
     """gamma_k = k u / (1 - k u); infinite once k u >= 1."""
@@ -28,6 +31,32 @@ def probabilistic_gamma(k: int, u: float, products: float, failure: float) -> fl
     """
     lam = math.sqrt(2 * math.log(2 * products / failure)) / (1 - u)
     return _expm1(lam * math.sqrt(k) * u + k * u * u / (1 - u))
+
+
+def joint_error(*errors: float) -> float:
+    """The product of the 1 + error, less 1."""
+    return compound(math.e - 1, sum(map(math.log1p, errors)))
+
+
+def block_updates(p: int, r: int) -> int:
+    """The most block updates that an entry meets in p stages, with panels of r columns."""
+    return (p - 1) // r
+
+
+def operand_error(ar: Arithmetic) -> float:
+    """The relative change in an operand as it enters a matrix product."""
+    core = as_tensor_core(ar.tensor_core, ar.format) if ar.tensor_core else None
+    return core.operand_error if core and core.operands.t < ar.format.t else 0.0
+
+
+def sum_error(ar: Arithmetic, terms: int) -> float:
+    """c + a_1 b_1 + ... is exact for terms that each changed by at most this, relatively."""
+    if ar.tensor_core:
+        core = as_tensor_core(ar.tensor_core, ar.format)
+        return compound(core.block_error, math.ceil(terms / core.block))
+    if ar.accumulate is None:
+        return compound(ar.u, terms + 1)
+    return joint_error(compound(math.ldexp(ar.u, ar.format.t - ar.accumulate.t), terms + 1), ar.u)
 
 
 def _expm1(x: float) -> float:

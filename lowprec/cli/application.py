@@ -16,7 +16,6 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from lowprec.cli.groups import expand_groups
-from lowprec.cli.methods import declared_flags
 from lowprec.errors import LowprecError, LowprecWarning
 from lowprec.version import __version__
 
@@ -91,12 +90,12 @@ class _GuardedGroup(TyperGroup):
         return super().main(*arguments, **keywords)
 
     def resolve_command(self, ctx: Any, args: Any) -> Any:
-        """The methods' flags are added only now, since their declarations load NumPy."""
+        """The declared flags are added only now, since their declarations load NumPy."""
         name, command, rest = super().resolve_command(ctx, args)
         if command and any("--option" in parameter.opts for parameter in command.params):
             function = inspect.unwrap(cast(Any, command.callback))
             app = typer.Typer(add_completion=False, rich_markup_mode=None)
-            app.command(cls=_SectionedCommand)(expand_groups(function, declared_flags(str(name))))
+            app.command(cls=_SectionedCommand)(expand_groups(function, str(name)))
             command = typer.main.get_command(app)
         return name, command, rest
 

@@ -1,8 +1,9 @@
-"""What `qr`, `lu`, `solve` and `lstsq` share: read, compute, save, analyze and print."""
+"""The command of a problem: read, compute, save, analyze and print."""
 
 import math
 import sys
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,6 +30,7 @@ from lowprec.cli.output import (
     spare_inputs,
 )
 from lowprec.errors import LowprecError
+from lowprec.problems import PROBLEMS
 
 if TYPE_CHECKING:
     from lowprec.analysis import Report
@@ -60,6 +62,41 @@ class OutputOptions:
     plot: PlotOption = None
 
 
+@dataclass(frozen=True)
+class FurtherInputs:
+    """The right-hand side and the keywords that a problem declares."""
+
+    declared: dict[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def flags(command: str) -> dict[str, tuple[Any, Any]]:
+        problem, flags = PROBLEMS[command], dict[str, tuple[Any, Any]]()
+        if problem.has_rhs:
+            help = f"b: a vector, or one column for each.  [default: {_ONES}]"
+            flags["rhs"] = str, option("Problem", "--rhs", metavar="VECTOR", help=help)
+        for name, help, arrays in problem.keywords:
+            kind = (float, str, tuple[str, str])[len(arrays)]
+            metavar = " ".join(operand.name for operand in arrays) or name
+            flags[name] = kind, option("Problem", f"--{name}", metavar=metavar.upper(), help=help)
+        return flags
+
+
+def command_for(problem: str, help: str) -> Callable[..., None]:
+    """The command that solves a problem and reports on the result."""
+
+    def command(
+        source: MatrixInput,
+        further: FurtherInputs,
+        arithmetic: ArithmeticOptions,
+        options: MethodOptions,
+        output: OutputOptions,
+    ) -> None:
+        Job(problem, source, arithmetic, options, output).run(further.declared)
+
+    command.__name__, command.__doc__ = problem, help
+    return command
+
+
 class Job:
     """One run of an algorithm. The options and output paths are checked before the long work."""
 
@@ -74,7 +111,7 @@ class Job:
         from lowprec.arithmetic.core import with_seed
         from lowprec.matrices.files.writing import ARCHIVE_SUFFIXES, writable_path
 
-        self.algorithm, self.source, self.output = algorithm, source, output
+        self.problem, self.source, self.output = PROBLEMS[algorithm], source, output
         self.arithmetic = with_seed(arithmetic.build())  # the steps must repeat the same run
         arithmetic.warn_of_idle_seed()
         self.keywords = options.keywords(algorithm)
@@ -86,6 +123,16 @@ class Job:
         with progress_bar("Reading"):
             self.A = source.load(options.functions)
         self.analysis_limit = self._analysis_limit()
+
+    def _keyword_inputs(self, flags: dict[str, Any]) -> dict[str, Any]:
+        keywords = {}
+        for name, _, arrays in self.problem.keywords:
+            if (value := flags[name]) is not None and arrays:
+                texts = zip(arrays, value if arrays[1:] else [value], strict=True)
+                loaded = [self.load(X.name, text, vector=len(X.shape) == 1) for X, text in texts]
+                value = loaded if arrays[1:] else loaded[0]
+            keywords[name] = value
+        return keywords
 
     def load(self, name: str, text: str, vector: bool) -> "Array":
         """Another input than the matrix."""
@@ -103,21 +150,23 @@ class Job:
         print(f"No --rhs was given, so b = {_ONES}.", file=sys.stderr)
         return _row_sums(self.A, exactly=not self.arithmetic.format.fits_binary64)
 
-    def run(self, b: "Array | None" = None, **inputs: Any) -> None:
+    def run(self, flags: dict[str, Any]) -> None:
         """Do the job. The exit status is 1 if a proved bound is violated."""
         from lowprec.analysis import analyze
-        from lowprec.linalg import calls
+        from lowprec.core.steps import steps_of
+        from lowprec.core.task import prepare
 
-        keywords: dict[str, Any] = inputs | self.keywords | {"max_entries": self.source.limit}
-        task = partial(calls.prepare, self.algorithm, self.A, b, self.arithmetic, **keywords)
-        steps = calls.steps(task()) if self.output.steps else None
+        inputs = [self.A, self.right_hand_side(flags["rhs"])] if "rhs" in flags else [self.A]
+        keywords = self._keyword_inputs(flags) | self.keywords | {"max_entries": self.source.limit}
+        task = partial(prepare, self.problem, inputs, self.arithmetic, **keywords)
+        steps = steps_of(task()) if self.output.steps else None
         if steps is not None and not self.output.as_json:
             print_page(steps.start)  # first, so that they show what led up to a breakdown
             for step in steps:
                 print(f"\n{step}")
             print()
         with progress_bar("Factoring") as progress:
-            result = calls.run(task(progress=progress))
+            result = task(progress=progress).run()
         if self.archive:
             from lowprec.matrices.result_files import save_result
 
@@ -162,7 +211,7 @@ class Job:
         spare_inputs("--plot", [self.figure], [text])
 
     def _print(self, report: "Report", result: Any) -> None:
-        from lowprec.linalg.printing import format_vector
+        from lowprec.core.printing import format_vector
 
         shown = dict(self.inputs)
         if "rhs" in self.inputs:

@@ -23,7 +23,7 @@ LoadOption = Annotated[
 
 def load_functions(paths: list[str] | None) -> dict[str, Callable[..., Any]]:
     """The public functions that the files define, by name. They hide built-ins of that name."""
-    from lowprec.linalg.adapters import Native, renamed
+    from lowprec.core.users.functions import Native, renamed
 
     functions = {}
     for path in paths or ():
@@ -37,7 +37,7 @@ def load_functions(paths: list[str] | None) -> dict[str, Callable[..., Any]]:
 
 def _run(path: Path) -> ModuleType:
     """The module does not stay imported, so its functions go to workers by value."""
-    from lowprec.linalg.guard import Guarded
+    from lowprec.core.users.functions import Guarded
 
     if path.suffix.lower() != ".py" or not path.is_file():
         raise LowprecError(f"--load takes a Python file such as mine.py, and {path} is none.")

@@ -1,6 +1,5 @@
 """The choice of a method on the command line. Its flags are made from the declarations."""
 
-import inspect
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any
@@ -8,8 +7,7 @@ from typing import Annotated, Any
 from lowprec.cli.loading import LoadOption, load_functions
 from lowprec.cli.options import option
 from lowprec.errors import LowprecError
-
-DECLARED = "declared_"
+from lowprec.problems import PROBLEMS
 
 
 @dataclass(frozen=True)
@@ -20,7 +18,39 @@ class MethodOptions:
     ] = None
     load: LoadOption = None
     declared: dict[str, Any] = field(default_factory=dict)
-    """The values of the flags that `declared_flags` made."""
+    """The values of the flags that `flags` made."""
+
+    @staticmethod
+    def flags(command: str) -> dict[str, tuple[Any, Any]]:
+        """--method, and a flag for each option of the command's problem, or else of any problem."""
+        from lowprec.core.declarations import Option
+        from lowprec.core.replay import flag
+
+        texts: dict[str, dict[str, dict[str, None]]] = {}  # for each flag, who says what of it
+        switches = set()
+        for problem in [PROBLEMS[command]] if command in PROBLEMS else PROBLEMS.values():
+            choice = Option("method", problem.method().name, "", tuple(problem.methods))
+            owners = [(problem.name, declared) for declared in (choice, *problem.common)]
+            owners[1:1] = [(m.name, own) for m in problem.methods.values() for own in m.options]
+            for owner, declared in owners:
+                texts.setdefault(declared.name, {}).setdefault(str(declared), {})[owner] = None
+                switches |= {declared.name} if isinstance(declared.default, bool) else set()
+
+        flags: dict[str, tuple[Any, Any]] = {}
+        for name in texts:
+            said = ((", ".join(who), text) for text, who in texts[name].items())
+            help = " ".join(text if who == command else f"[{who}] {text}" for who, text in said)
+            if name in switches:
+                flags[name] = (
+                    bool,
+                    option("Algorithm", f"{flag(name)}/{flag('no_' + name)}", help=help),
+                )
+            else:
+                flags[name] = (
+                    str,
+                    option("Algorithm", flag(name), metavar=name[0].upper(), help=help),
+                )
+        return flags
 
     @cached_property
     def functions(self) -> dict[str, Any]:
@@ -29,8 +59,6 @@ class MethodOptions:
 
     def keywords(self, problem: str) -> dict[str, Any]:
         """`method` and its options, as far as they were given."""
-        from lowprec.linalg.problems import PROBLEMS
-
         given = {name: value for name, value in self.declared.items() if value is not None}
         for pair in self.pairs or ():
             key, equals, value = (part.strip() for part in pair.partition("="))
@@ -51,38 +79,3 @@ def _literal(text: Any) -> Any:
         except ValueError:
             pass
     return {"true": True, "false": False}.get(text.lower(), text)
-
-
-def declared_flags(command: str) -> list[inspect.Parameter]:
-    """--method, and a flag for each option of the command's problem, or else of any problem."""
-    from lowprec.linalg.declarations import Option
-    from lowprec.linalg.problems import PROBLEMS
-    from lowprec.linalg.replay import flag
-
-    texts: dict[str, dict[str, dict[str, None]]] = {}  # for each flag, who says what of it
-    switches = set()
-    for problem in [PROBLEMS[command]] if command in PROBLEMS else PROBLEMS.values():
-        choice = Option("method", problem.method().name, "", tuple(problem.methods))
-        owners = [(problem.name, declared) for declared in (choice, *problem.common)]
-        owners[1:1] = [(m.name, own) for m in problem.methods.values() for own in m.options]
-        for owner, declared in owners:
-            texts.setdefault(declared.name, {}).setdefault(str(declared), {})[owner] = None
-            switches |= {declared.name} if isinstance(declared.default, bool) else set()
-
-    parameters = []
-    for name in texts:
-        said = ((", ".join(who), text) for text, who in texts[name].items())
-        help = " ".join(text if who == command else f"[{who}] {text}" for who, text in said)
-        if name in switches:
-            kind: Any = bool, option("Algorithm", f"{flag(name)}/{flag('no_' + name)}", help=help)
-        else:
-            kind = str, option("Algorithm", flag(name), metavar=name[0].upper(), help=help)
-        parameters.append(
-            inspect.Parameter(
-                DECLARED + name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[kind[0] | None, kind[1]],
-            )
-        )
-    return parameters

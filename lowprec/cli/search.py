@@ -10,6 +10,7 @@ from lowprec.cli.methods import MethodOptions
 from lowprec.cli.options import ArithmeticOptions, JsonOption, listed, option
 from lowprec.cli.output import print_json, progress_bar, say_written, spare_inputs
 from lowprec.errors import LowprecError, choose
+from lowprec.problems import PROBLEMS
 
 if TYPE_CHECKING:
     from lowprec.searching import Finding
@@ -68,7 +69,7 @@ class SearchOptions:
 
 
 def search(
-    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help="qr, lu, lstsq or solve.")],
+    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help=", ".join(PROBLEMS) + ".")],
     *,
     settings: SearchOptions,
     arithmetic: ArithmeticOptions,
@@ -88,7 +89,7 @@ def search(
       lowprec search qr --shape 5x3 -p t=24 --pivoting complete \\
         --sign alternative --seed 1 --simplify --out found.mtx
     """
-    from lowprec.linalg.guard import Guarded
+    from lowprec.core.users.functions import Guarded
     from lowprec.matrices.sources import generated, load_further
     from lowprec.searching import Search
     from lowprec.searching.finding import files_for
@@ -103,7 +104,7 @@ def search(
         keywords[name] = load_further(text, vector=name == "rhs") if text and made is None else made
     if settings.maximize in options.functions:
         keywords["maximize"] = Guarded(options.functions[settings.maximize], settings.maximize)
-    hunt = Search(
+    running = Search(
         algorithm,
         arithmetic=arithmetic.build(),
         options=_keywords(algorithm, options),
@@ -111,7 +112,7 @@ def search(
         **keywords,
     )
     if out is not None:
-        targets = files_for(out, hunt.objective.has_rhs)
+        targets = files_for(out, running.objective.has_rhs)
         spare_inputs("--out", targets, [settings.start, settings.rhs])
 
     def conclude(found: "Finding") -> None:
@@ -124,9 +125,9 @@ def search(
 
     try:
         with progress_bar("Searching") as progress:
-            found = hunt.run(progress)
+            found = running.run(progress)
     except KeyboardInterrupt:
-        if best := hunt.best_so_far():
+        if best := running.best_so_far():
             conclude(best)
         raise
     conclude(found)
@@ -136,18 +137,18 @@ def search(
 
 def _keywords(algorithm: str, options: MethodOptions) -> dict[str, Any]:
     """Another problem's option is passed over at its default, so that scripts can loop."""
-    from lowprec.linalg.problems import PROBLEMS
-
     problem = PROBLEMS[choose("algorithm", algorithm, PROBLEMS)]
     own = problem.options_of(problem.method())
-    idle = [(o.name, o.default) for p in PROBLEMS.values() for o in p.method().options]
+    defaults = [(o.name, o.default) for p in PROBLEMS.values() for o in p.method().options]
     return {
-        k: v for k, v in options.keywords(problem.name).items() if k in own or (k, v) not in idle
+        k: v
+        for k, v in options.keywords(problem.name).items()
+        if k in own or (k, v) not in defaults
     }
 
 
 def _replay(found: "Finding", files: list[Path], options: MethodOptions) -> list[str]:
-    from lowprec.linalg.replay import replay_phrases
+    from lowprec.core.replay import replay_phrases
 
     names, result = list(map(str, files)), found.result
     if found.b is not None and len(names) == 1:
@@ -164,8 +165,8 @@ def _replay(found: "Finding", files: list[Path], options: MethodOptions) -> list
 def _print(
     found: "Finding", files: list[Path], phrases: list[str], latex: bool, as_json: bool
 ) -> None:
+    from lowprec.core.replay import wrapped
     from lowprec.display.text import WIDTH
-    from lowprec.linalg.replay import wrapped
 
     if as_json:
         saved = {"files": list(map(str, files)), "command": " ".join(phrases) or None}

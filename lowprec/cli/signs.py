@@ -149,8 +149,8 @@ def _compare(
     options: ComparisonOptions,
     functions: dict[str, Any],
 ) -> tuple[Any, Page]:
+    from lowprec.core.users.functions import Guarded
     from lowprec.inputs import whole_number
-    from lowprec.linalg.guard import Guarded
     from lowprec.signs.comparison import compare_signs
 
     shown = [] if options.stages is None else [whole_number("--stages", options.stages, 0)]

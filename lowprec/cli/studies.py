@@ -169,6 +169,6 @@ def _copy(name: str, folder: Path, as_json: bool) -> None:
     if as_json:
         print_json({"copy": str(path)})
     else:
-        from lowprec.linalg.replay import quoted
+        from lowprec.core.replay import quoted
 
         print(f"Edit {path}, then run it with: lowprec run {quoted(str(path))}")

@@ -28,11 +28,11 @@ from lowprec.cli.output import (
     say_written,
 )
 from lowprec.errors import LowprecError, LowprecWarning, choose
+from lowprec.problems import PROBLEMS
 
 if TYPE_CHECKING:
     from lowprec.analysis import Report
 
-_FACTORS = {"qr": ("Q", "R"), "lu": ("L", "U")}
 
 FilesArgument = Annotated[
     list[str],
@@ -95,16 +95,18 @@ def verify(
       lowprec verify qr a.csv q.csv r.csv -p double --col-perm order.csv
       lowprec verify lu factors.npz -p single
     """
-    from lowprec.analysis import analyze_lu, analyze_qr
-    from lowprec.analysis.driver import MAX_ANALYZED
+    from lowprec.analysis.driver import MAX_ANALYZED, analyze
     from lowprec.arithmetic import Arithmetic
+    from lowprec.core.users.given import given_factors
     from lowprec.matrices import factor_files
     from lowprec.matrices.sources import load_further
 
-    algorithm = choose("algorithm", algorithm, _FACTORS)
+    factorizations = [name for name, problem in PROBLEMS.items() if not problem.has_rhs]
+    problem = PROBLEMS[choose("algorithm", algorithm, factorizations)]
+    outputs = [operand.name for operand in problem.outputs]
     ar = Arithmetic(format, rounding)
-    names = measures_of(algorithm, measures)
-    inputs = _sources(files, _FACTORS[algorithm], {"row_perm": row_perm, "col_perm": col_perm})
+    names = measures_of(problem.name, measures)
+    inputs = _sources(files, outputs, {"row_perm": row_perm, "col_perm": col_perm})
     figure = figure_path(plot, inputs.values())
     if invert_row_perm and "row_perm" not in inputs:
         raise LowprecError("--invert-row-perm needs a permutation. Give --row-perm too.")
@@ -113,7 +115,7 @@ def verify(
         A = load_further(inputs["A"], **reading)
         factors = [
             factor_files.load_factor(name, inputs[name], ar.format, round_factors, **reading)
-            for name in _FACTORS[algorithm]
+            for name in outputs
         ]
         rows, columns = (
             factor_files.load_permutation(name, inputs[name], size) if name in inputs else None
@@ -123,17 +125,8 @@ def verify(
         rows = rows.argsort()
     with progress_bar("Measuring the errors") as progress, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ". holds numbers")  # reading has said so, with flags
-        report = (analyze_qr if algorithm == "qr" else analyze_lu)(
-            A,
-            factors[0],
-            factors[1],
-            rows,
-            columns,
-            arithmetic=ar,
-            measures=names,
-            max_entries=max_entries or MAX_ANALYZED,
-            progress=progress,
-        )
+        f = given_factors(problem, A, factors, rows, columns, ar)
+        report = analyze(f, names, max_entries=max_entries or MAX_ANALYZED, progress=progress)
     if names and not report.measures:
         raise LowprecError(
             f"{', '.join(report.omitted)} cannot be measured without the algorithm's steps. "
@@ -152,18 +145,18 @@ def verify(
 
 
 def _sources(
-    files: list[str], factors: tuple[str, str], permutations: dict[str, str | None]
+    files: list[str], factors: list[str], permutations: dict[str, str | None]
 ) -> dict[str, str]:
     """Where each array is to be read from."""
     from lowprec.matrices.files.reading import variables_in
 
     names = ("A", *factors)
     given = {name: text for name, text in permutations.items() if text is not None}
-    if len(files) == 3:
+    if len(files) == len(names):
         return dict(zip(names, files, strict=True)) | given
     if len(files) != 1 or not files[0].lower().endswith((".npz", ".mat")):
         raise LowprecError(
-            f"Give three matrices, {' '.join(names)}, or one .npz or .mat file that holds them."
+            f"Give the matrices {' '.join(names)}, or one .npz or .mat file that holds them."
         )
     present = variables_in(os.path.expanduser(files[0]))
     stored = [*names, *(name for name in permutations if name in present)]
@@ -172,7 +165,7 @@ def _sources(
 
 def _warn_of_mismatch(report: "Report") -> None:
     """A forgotten permutation looks like a hopeless algorithm."""
-    name = "residual.normwise" if report.run.algorithm == "qr" else "backward.normwise"
+    name = PROBLEMS[report.run.algorithm].stability["normwise"][-1][0]
     if report.measures.get(name, 0) > max(0.05, 4 * report.u):
         warnings.warn(
             "The product of the factors is far from A. If that is a surprise, check --row-perm "

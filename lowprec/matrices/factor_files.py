@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from lowprec.arithmetic import Format, chop
+from lowprec.core.users.given import as_permutation
 from lowprec.errors import LowprecError, LowprecWarning
 from lowprec.inputs import Array, is_finite
-from lowprec.linalg.given import as_permutation
 from lowprec.matrices.sources import load_further
 
 _SAMPLE = 1000  # entries whose digits are counted

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from lowprec.core.users.functions import Guarded
 from lowprec.errors import LowprecError
-from lowprec.linalg.guard import Guarded
 
 
 class Generator:

@@ -2,12 +2,9 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from lowprec.linalg.declarations import name_of
-from lowprec.linalg.results import Factorization, Result, Solution
+from lowprec.core.results import Result
+from lowprec.core.users.functions import name_of
 from lowprec.matrices.files.writing import write_arrays
 from lowprec.version import __version__
 
@@ -20,12 +17,8 @@ def save_result(path: Path, f: Result) -> None:
         "method": f.method,
         "options": {name: name_of(value) for name, value in f.options.items()},
     }
-    factors = f.origin.factors if isinstance(f.origin, Factorization) else {}
-    variables: dict[str, Any] = {"A": f.A, **factors}
-    if isinstance(f, Solution):
-        variables |= {"x": f.x, "y": f.y, "b": f.b, "rhs_exponent": np.array(f.rhs_exponent)}
-    variables |= {"row_perm": f.row_perm, "col_perm": f.col_perm}
-    variables |= {"row_exponents": f.scaling.rows, "column_exponents": f.scaling.columns}
-    if path.suffix.lower() == ".mat":  # MATLAB counts from 1: its A(p, q) is what was factored
+    variables = f.arrays
+    # MATLAB counts from 1: its A(p, q) is what was factored.
+    if path.suffix.lower() == ".mat" and "row_perm" in variables:
         variables |= {"p": f.row_perm + 1.0, "q": f.col_perm + 1.0}
     write_arrays(path, variables | {"settings": json.dumps(settings)})

@@ -7,17 +7,21 @@ from itertools import product
 import numpy as np
 
 from lowprec.analysis import measure
-from lowprec.bounds import pivoted_kappa_R_bound, qr_condition
-from lowprec.bounds.chang_paige.condition import log_rho, scaling
+from lowprec.bounds.chang_paige.condition import (
+    log_rho,
+    pivoted_kappa_R_bound,
+    qr_condition,
+    scaling,
+)
 from lowprec.bounds.chang_paige.perturbation import LARGEST_DELTA
 from lowprec.bounds.factors import qr_factors
 from lowprec.bounds.norms import frobenius
 from lowprec.display.figures import Figure, add_legend, new_figure, series_styles, styled
 from lowprec.inputs import Array
-from lowprec.linalg import qr
 from lowprec.matrices import gallery
 from lowprec.papers.reproduction import Reproduction
 from lowprec.papers.sheet import Sheet
+from lowprec.problems.qr.declaration import qr
 
 CITATION = (
     "X.-W. Chang and C. C. Paige, Componentwise perturbation analyses for the QR factorization, "

@@ -9,10 +9,10 @@ import numpy as np
 from lowprec.analysis import measure
 from lowprec.display.figures import Figure, new_figure, series_styles, styled
 from lowprec.inputs import Array
-from lowprec.linalg import qr, qr_steps
 from lowprec.matrices import gallery
 from lowprec.papers.reproduction import Reproduction
 from lowprec.papers.sheet import Sheet
+from lowprec.problems.qr.declaration import qr, qr_steps
 
 CITATION = (
     "A. J. Cox and N. J. Higham, Stability of Householder QR factorization for weighted least "

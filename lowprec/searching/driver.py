@@ -8,26 +8,22 @@ from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Real
 from random import Random
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from lowprec.analysis import analyze
 from lowprec.arithmetic import Arithmetic, ArithmeticLike, as_arithmetic
+from lowprec.core.task import Progress
+from lowprec.core.users.given import rounded_input
 from lowprec.errors import BreakdownError, LowprecError, LowprecWarning
 from lowprec.inputs import Array, as_matrix, as_vector, true_or_false, whole_number
-from lowprec.linalg.given import rounded_input
-from lowprec.linalg.problems import PROBLEMS
-from lowprec.linalg.task import Progress
 from lowprec.searching import simplification
 from lowprec.searching.climbing import Climber, Point
 from lowprec.searching.finding import Finding
 from lowprec.searching.objective import ALLOWANCES, Excluded, Goal, Objective
 from lowprec.searching.space import Space, within_binary64
 
-BUDGETS = MappingProxyType({"qr": 8000, "lstsq": 8000, "lu": 30_000, "solve": 16_000})
-"""Evaluations by default. They take about the same time."""
 RESTARTS = 8
 KEEP = 0.5
 MAX_SEARCHED = 2500
@@ -58,7 +54,7 @@ def search(
     What it finds is a lower bound on the worst case. For `lstsq` and `solve`, b varies with A.
 
     Args:
-        algorithm: `qr`, `lu`, `lstsq` or `solve`.
+        algorithm: The name of a problem, such as `qr`, `lu`, `lstsq` or `solve`.
         shape: (m, n), or text such as `5x3`. It may be left to `start`.
         arithmetic: An `Arithmetic`, or a format to use with rounding to nearest.
         maximize: A measure's name, or a function that takes the algorithm's result and
@@ -81,24 +77,8 @@ def search(
         progress: Called with the number of evaluations done and their greatest total.
         options: `method`, and its options.
     """
-    return Search(
-        algorithm,
-        shape,
-        arithmetic,
-        maximize,
-        options,
-        ratio_to=ratio_to,
-        start=start,
-        rhs=rhs,
-        seed=seed,
-        budget=budget,
-        restarts=restarts,
-        spread=spread,
-        allow=allow,
-        simplify=simplify,
-        keep=keep,
-        max_entries=max_entries,
-    ).run(progress)
+    arguments = {name: value for name, value in locals().items() if name != "progress"}
+    return Search(**arguments).run(progress)
 
 
 class Search:
@@ -129,7 +109,7 @@ class Search:
         if ar.seed is None:
             ar = replace(ar, seed=self.seed)
         self.objective = objective = Objective(algorithm, ar, options, maximize, ratio_to, allow)
-        budget = BUDGETS[objective.algorithm] if budget is None else budget
+        budget = objective.problem.search_budget if budget is None else budget
         self.budget = whole_number("budget", budget, 1)
         self.restarts = min(whole_number("restarts", restarts, 1), self.budget)
         self.simplify, self.keep = true_or_false("simplify", simplify), _share(keep)
@@ -147,7 +127,7 @@ class Search:
             leaves_range,
             Random(self.seed),
             # The default methods keep the moves of release 0.1.0, so that its seeds repeat.
-            repeats_rows=objective.options["method"] is not PROBLEMS[objective.algorithm].method(),
+            repeats_rows=objective.options["method"] is not objective.problem.method(),
         )
         self._climber = Climber(objective, lambda done: None)
 

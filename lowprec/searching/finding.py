@@ -10,12 +10,12 @@ import numpy as np
 
 from lowprec.analysis import Report
 from lowprec.analysis.checks import is_error
+from lowprec.core.results import Result
 from lowprec.display import Displayed
 from lowprec.display.json import strict_json
 from lowprec.display.latex import matrix_source
 from lowprec.display.page import Matrix, Page, binary
 from lowprec.inputs import Array
-from lowprec.linalg.results import Result
 from lowprec.matrices.files.reading import FilePath
 from lowprec.matrices.files.writing import (
     ARCHIVE_SUFFIXES,
@@ -24,10 +24,10 @@ from lowprec.matrices.files.writing import (
     write_arrays,
     write_matrix,
 )
+from lowprec.problems import PROBLEMS
 from lowprec.searching.simplification import is_short
 
 _MOST_SHOWN = 400
-_OF_A_WITNESS = ("backward.rowwise", "backward.entrywise")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -100,7 +100,8 @@ class Finding(Displayed):
         data = self.A if self.b is None else np.column_stack([self.A, self.b])
         if self.unsimplified is not None and not is_short(data):
             facts["simplified"] = "only in part. Try a larger budget, or keep less of the value."
-        if self.report.run.algorithm == "lstsq" and self.objective.startswith(_OF_A_WITNESS):
+        measure = PROBLEMS[self.result.problem].measures.get(self.objective.partition(" ")[0])
+        if measure is not None and measure.upper_bound:
             facts["note"] = (
                 "This measures one perturbation for which x is exact. A smaller one may exist, so "
                 "a large value does not prove instability."

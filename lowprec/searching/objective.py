@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from lowprec import linalg
 from lowprec.analysis import analyze, measure
-from lowprec.analysis.driver import available, measures_Q, subject_of
-from lowprec.analysis.methods.running import RUNNING
+from lowprec.analysis.driver import available
+from lowprec.analysis.running import RUNNING
 from lowprec.arithmetic import Arithmetic
 from lowprec.bounds.expressions import Expression
+from lowprec.core.events import Events
+from lowprec.core.rank import has_small_pseudoinverse
+from lowprec.core.results import Result
+from lowprec.core.task import prepare
 from lowprec.errors import BreakdownError, LowprecError, choose, unknown
 from lowprec.inputs import Array, one_or_more
-from lowprec.linalg import calls
-from lowprec.linalg.problems import PROBLEMS
-from lowprec.linalg.results import Result
-from lowprec.linalg.weighting import INPUTS
-from lowprec.reference.balls import as_arb_mat, balls, largest, matmul, working_precision
+from lowprec.problems import PROBLEMS
+from lowprec.reference.balls import balls, largest, working_precision
 
 ALLOWANCES = ("overflow", "underflow", "rank-deficiency")
 BOUND_KINDS = ("proved", "calibrated", "first-order", "probabilistic", "estimate", RUNNING)
@@ -42,22 +42,21 @@ class Objective:
         ratio_to: str | None,
         allow: str | Iterable[str],
     ) -> None:
-        self.algorithm = choose("algorithm", algorithm, PROBLEMS)
-        problem, inputs = PROBLEMS[self.algorithm], INPUTS if self.algorithm == "lstsq" else ()
+        self.problem = problem = PROBLEMS[choose("algorithm", algorithm, PROBLEMS)]
         self.has_rhs, self.arithmetic = problem.has_rhs, arithmetic
         method = problem.method(options.get("method"))
-        problem.settle(method, {k: v for k, v in options.items() if k not in ("method", *inputs)})
+        problem.resolve_options(method, {k: v for k, v in options.items() if k != "method"})
         self.options: dict[str, Any] = options | {"method": method}
-        self._theory = method.theory
+        analysis = problem.analysis_of(method)
+        self._measures = measures = analysis.measures
         self.allow = tuple(choose("allowance", name, ALLOWANCES) for name in one_or_more(allow))
         if goal is None:
-            subject = subject_of(self.algorithm, method.theory)
-            goal = subject.rowwise if subject.rowwise in subject.names else subject.names[0]
-        self.goal = goal if callable(goal) else available(goal, self.algorithm, method.theory)
+            goal = analysis.rowwise if analysis.rowwise in measures else next(iter(measures))
+        self.goal = goal if callable(goal) else available(goal, problem.name, method)
         self.ratio_to, self._formula = ratio_to, self._read_ratio(ratio_to)
         used = [self.goal, *(self._formula.names if self._formula else ())]
-        self._uses_Q = self.algorithm == "qr" and any(
-            callable(name) or measures_Q(name) for name in used
+        self._deferred = any(
+            callable(name) or (name in measures and measures[name].deferred) for name in used
         )
 
     @property
@@ -83,7 +82,7 @@ class Objective:
                 )
             return None
         formula = Expression(ratio_to)
-        names = ("m", "n", "u", "t", *subject_of(self.algorithm, self._theory).names)
+        names = ("m", "n", "u", "t", *self._measures)
         for name in sorted(formula.names.difference(names)):
             raise unknown("kind of bound, or name in a formula,", name, (*BOUND_KINDS, *names))
         return formula
@@ -94,8 +93,8 @@ class Objective:
 
     def run(self, data: Array) -> Result:
         """The algorithm's result."""
-        task = calls.prepare(self.algorithm, *self.split(data), self.arithmetic, **self.options)
-        result: Result = task.result()
+        inputs = self.split(data)[: len(self.problem.inputs)]
+        result: Result = prepare(self.problem, inputs, self.arithmetic, **self.options).result()
         return result
 
     def __call__(self, data: Array, floor: float = -math.inf) -> float:
@@ -111,13 +110,13 @@ class Objective:
                 raise Excluded("undefined value")
             value = math.inf
         if value >= floor:  # most candidates lose, and are spared these tests
-            if self._uses_Q:
-                self._require_allowed(result.Q_events)
+            if self._deferred:
+                self._require_allowed(result.deferred_events)
             if "rank-deficiency" not in self.allow and not has_full_rank(result.A, self.arithmetic):
                 raise Excluded("rank-deficiency")
         return value
 
-    def _require_allowed(self, events: linalg.Events) -> None:
+    def _require_allowed(self, events: Events) -> None:
         for name in ("overflow", "underflow"):
             if name in events.first and name not in self.allow:
                 raise Excluded(name)
@@ -129,7 +128,7 @@ class Objective:
         value = measure(result, self.goal) if isinstance(self.goal, str) else self._call(result)
         if self._formula is None:
             return value
-        (m, n), ar = result.A.shape, result.arithmetic
+        (m, n), ar = result.shape, result.arithmetic
         known = {"m": m, "n": n, "u": ar.u, "t": ar.format.t}
         measured = {name: measure(result, name) for name in self._formula.names - known.keys()}
         return _ratio(value, self._formula(known | measured))
@@ -176,8 +175,4 @@ def has_full_rank(A: Array, arithmetic: Arithmetic) -> bool:
         X = balls(A)
         X = X / largest(X, axis=1)[:, None]
         X = X / largest(X, axis=0)
-        gram = matmul(X.T, X) if len(X) >= X.shape[1] else matmul(X, X.T)
-        try:
-            return bool(as_arb_mat(gram).inv().trace().sqrt() * arithmetic.u < 1)
-        except ZeroDivisionError:
-            return False
+        return has_small_pseudoinverse(X, arithmetic.u)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lowprec.analysis import sizes
-from lowprec.analysis.subject import WORKING_BITS
+from lowprec.analysis.measures import WORKING_BITS
 from lowprec.arithmetic import ArithmeticLike, as_arithmetic
 from lowprec.bounds.perturbation import METHODS, as_size, check_rows
 from lowprec.errors import LowprecError, LowprecWarning, choose

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lowprec.analysis import sizes
-from lowprec.analysis.subject import WORKING_BITS
+from lowprec.analysis.measures import WORKING_BITS
 from lowprec.arithmetic import ArithmeticLike
 from lowprec.bounds import petkov
 from lowprec.bounds.chang_paige import condition as chang_paige_condition

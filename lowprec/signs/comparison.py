@@ -11,16 +11,18 @@ import numpy as np
 
 from lowprec.analysis import sizes
 from lowprec.analysis.driver import analyze
+from lowprec.analysis.measures import WORKING_BITS
 from lowprec.analysis.report import Report
-from lowprec.analysis.subject import WORKING_BITS, pivoted
 from lowprec.arithmetic import ArithmeticLike, as_arithmetic
 from lowprec.arithmetic.core import with_seed
-from lowprec.bounds.cox_higham import SQRT2
+from lowprec.core.task import Progress
 from lowprec.errors import LowprecError, LowprecWarning, choose
 from lowprec.inputs import Array, as_matrix, is_finite, one_or_more, whole_number
-from lowprec.linalg import QR_PIVOTINGS, SIGNS, QRFactorization, QRStep, qr, qr_steps
-from lowprec.linalg.results import SignRule
-from lowprec.linalg.task import Progress
+from lowprec.problems.qr.declaration import qr, qr_steps
+from lowprec.problems.qr.householder.choices import QR_PIVOTINGS, SignRule
+from lowprec.problems.qr.householder.cox_higham import SQRT2
+from lowprec.problems.qr.householder.reflectors import SIGNS
+from lowprec.problems.qr.result import QRFactorization, QRStep
 from lowprec.reference.balls import balls, certified_error, working_precision
 from lowprec.reference.orthogonal import ExactQ
 from lowprec.signs.results import SignComparison, Variant
@@ -142,7 +144,7 @@ def error_after(f: QRFactorization, step: QRStep) -> float:
         f, details=f.details | {"signs": f.signs * (np.arange(len(f.signs)) <= step.k)}
     )
     with working_precision(WORKING_BITS):
-        A, X = balls(pivoted(f)), balls(W)
+        A, X = balls(f.pivoted()), balls(W)
         dA = certified_error(
             lambda: ExactQ(so_far).times(X) - A, sizes.margins(A), f.arithmetic.format.t
         )

@@ -9,10 +9,10 @@ from lowprec.analysis.driver import chosen, measure
 from lowprec.analysis.run import describe
 from lowprec.arithmetic import ArithmeticLike, as_arithmetic
 from lowprec.arithmetic.core import with_seed
+from lowprec.core.task import Progress
 from lowprec.errors import LowprecError, LowprecWarning
 from lowprec.inputs import Array, as_matrix, whole_number
-from lowprec.linalg import qr
-from lowprec.linalg.task import Progress
+from lowprec.problems.qr.declaration import qr
 from lowprec.signs.comparison import MAX_COMPARED, require_small
 from lowprec.signs.results import SignRanking, SignSequence
 
@@ -65,7 +65,7 @@ def rank_signs(
         tied = sequences and repr(sequences[-1].value) == repr(value)  # NaNs tie too
         rank = sequences[-1].rank if tied else place
         sequences.append(SignSequence(rank, rule.signs, rule.letters, value, rule.names(), events))
-    run = describe(f, formed_Q=False)
+    run = describe(f)
     del run.options["sign"]
     return SignRanking(run, name, sequences)
 

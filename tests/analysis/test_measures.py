@@ -8,10 +8,11 @@ import pytest
 from mpmath import mp
 
 import lowprec as lp
-from lowprec.analysis import MEASURES, measure
-from lowprec.analysis.methods.householder_lstsq import HouseholderLeastSquares
-from lowprec.analysis.subject import WORKING_BITS
+from lowprec.analysis import measure
+from lowprec.analysis.measures import WORKING_BITS
+from lowprec.problems.lstsq.householder import WitnessMeasures
 from lowprec.reference.balls import to_mpmath, working_precision
+from tests.analysis.cases import MEASURES
 
 FORMATS = ["t=11", "double", "quad", "t=200"]
 VAN_LOAN = np.array(
@@ -181,7 +182,7 @@ def test_the_witness_on_van_loan_s_matrix(stable, flip):
     assert all(c.verdict == "holds" for c in report.checks if stable and "Thm 3.2" in c.source)
 
     with working_precision(WORKING_BITS):
-        witness = to_mpmath(HouseholderLeastSquares(s).witness)
+        witness = to_mpmath(WitnessMeasures(s).witness)
     with mpmath.workprec(1200):
         data = matrix(np.column_stack([f.A[:, f.col_perm], s.b])[f.row_perm])
         A, b = (data + witness)[:, :3], (data + witness)[:, 3]

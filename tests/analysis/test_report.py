@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import lowprec as lp
-from lowprec.analysis import MEASURES, measure
+from lowprec.analysis import measure
+from tests.analysis.cases import MEASURES
 
 A = np.random.default_rng(0).standard_normal((6, 4))
 

@@ -7,10 +7,12 @@ import pytest
 
 import lowprec as lp
 from benchmarks.constants import parallel_reflectors
-from lowprec.analysis import MEASURES
 from lowprec.analysis.checks import Bound, judge, tightest
 from lowprec.arithmetic import ROUNDINGS, SUMMATIONS
-from lowprec.linalg import FORMS, LU_PIVOTINGS, QR_PIVOTINGS, SIGNS
+from lowprec.problems.lu.algorithm import LU_PIVOTINGS
+from lowprec.problems.qr.householder.choices import QR_PIVOTINGS
+from lowprec.problems.qr.householder.reflectors import FORMS, SIGNS
+from tests.analysis.cases import MEASURES
 
 A = np.random.default_rng(0).standard_normal((5, 5))
 SIGN_EXAMPLE = np.ones((7, 5)) + (1e8 - 1) * np.eye(7, 5)

@@ -10,7 +10,7 @@ import pytest
 
 import lowprec as lp
 from lowprec.arithmetic.unit import ArithmeticUnit
-from lowprec.linalg.scaled import norm
+from lowprec.problems.qr.householder.scaled import norm
 from tests.arithmetic.operands import every_number, hard_operands, numbers
 from tests.judges import Judge, assert_same_bits
 

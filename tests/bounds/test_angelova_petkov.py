@@ -3,10 +3,15 @@ from functools import partial
 import numpy as np
 import pytest
 
-from lowprec.bounds import METHODS, svd_condition, svd_perturbation
-from lowprec.bounds.angelova_petkov import expanded, linear_parameters, step
+from lowprec.bounds.angelova_petkov import (
+    expanded,
+    linear_parameters,
+    step,
+    svd_condition,
+    svd_perturbation,
+)
 from lowprec.bounds.factors import svd_factors
-from lowprec.bounds.perturbation import fixed_point
+from lowprec.bounds.perturbation import METHODS, fixed_point
 
 norm = np.linalg.norm
 

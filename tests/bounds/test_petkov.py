@@ -5,7 +5,8 @@ import pytest
 import scipy.linalg
 
 import lowprec as lp
-from lowprec.bounds import METHODS, qr_entrywise_condition, qr_perturbation
+from lowprec.bounds.perturbation import METHODS
+from lowprec.bounds.petkov import qr_entrywise_condition, qr_perturbation
 from lowprec.papers.petkov_qr import tabulated_bounds
 
 norm = np.linalg.norm

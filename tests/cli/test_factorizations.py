@@ -11,7 +11,7 @@ from mpmath import mpmathify
 from mpmath.libmp import to_rational
 
 import lowprec as lp
-from lowprec.linalg import calls
+from lowprec.core.task import Task
 from tests.cli.commands import run
 
 RANDN = "randn:m=6,n=4,seed=1"
@@ -176,8 +176,8 @@ def test_a_violated_bound_exits_1(monkeypatch):
         f = lu(*arguments, **keywords)
         return dataclasses.replace(f, U=f.U * 1.25)
 
-    lu = calls.run
-    monkeypatch.setattr("lowprec.linalg.calls.run", corrupted)
+    lu = Task.run
+    monkeypatch.setattr(Task, "run", corrupted)
     assert "VIOLATED" in run("lu '[4 1; 2 3]'", 1).stdout
 
 

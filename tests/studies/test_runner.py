@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import lowprec as lp
-from lowprec.analysis import MEASURES
 from lowprec.studies.running import cases
+from tests.analysis.cases import MEASURES
 
 
 def run(study, folder, **keywords):

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lowprec.analysis import MEASURES
 from lowprec.bounds.expressions import Expression
 from lowprec.errors import LowprecError, unknown
 from lowprec.inputs import true_or_false
 from lowprec.matrices import GALLERY
+from lowprec.problems import PROBLEMS
 from lowprec.studies.judging.claims import EVENTS, Claim, show
 from lowprec.studies.reading.grid import Grid, read_text, read_values
 from lowprec.studies.reading.options import Options
@@ -26,7 +26,7 @@ def read_claim(
     for key in table:
         if key not in _KEYS:
             raise unknown("key", key, _KEYS)
-    measures = MEASURES[algorithm]
+    measures = tuple(PROBLEMS[algorithm].measures)
     if "measure" not in table:
         raise LowprecError(f'Name what is bounded, as in measure = "{measures[0]}".')
     if table["measure"] not in measures:

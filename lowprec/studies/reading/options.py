@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
+from lowprec.core.declarations import Method
+from lowprec.core.users.functions import name_of, renamed
 from lowprec.errors import LowprecError, brief
-from lowprec.linalg.adapters import renamed
-from lowprec.linalg.declarations import Method, name_of
-from lowprec.linalg.problems import PROBLEMS
+from lowprec.problems import PROBLEMS
 from lowprec.studies.reading.grid import Block, Grid, Point, read_values
 from lowprec.studies.reading.settings import check_keys
 
@@ -66,7 +66,11 @@ class Options(Grid):
 
     def _value(self, method: Method, key: str, value: Any) -> Any:
         option = self._problem.options_of(method).get(key)
-        if option is None and method.further is not None and key not in method.further:
+        if (
+            option is None
+            and method.required_keywords is not None
+            and key not in method.required_keywords
+        ):
             raise LowprecError(
                 f"The method {method.name} has no option {key!r}. Leave it out, or give each "
                 "method its own table, headed [[options]]."
@@ -103,7 +107,7 @@ class Options(Grid):
 
     def _complete_point(self, point: Point) -> Point:
         method = self.methods[point.get("method", self._problem.method().name)]
-        defaults = self._problem.settle(method, {})
+        defaults = self._problem.resolve_options(method, {})
         if not method.built_in:  # the function itself supplies those that a record cannot hold
             defaults = {k: v for k, v in defaults.items() if _is_plain(v) and k not in self._taken}
         return {"method": method.name} | defaults | point

@@ -9,7 +9,7 @@ from lowprec.arithmetic.rounding import as_rounding, needs_seed
 from lowprec.arithmetic.tensor_cores import tensor_core_name
 from lowprec.errors import LowprecError, choose, unknown
 from lowprec.inputs import true_or_false, whole_number
-from lowprec.linalg.problems import PROBLEMS
+from lowprec.problems import PROBLEMS
 from lowprec.studies.reading.grid import Grid, Point, read_tables, read_values
 
 # Study files rely on these defaults, so they are stated here and must never change.

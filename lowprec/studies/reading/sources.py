@@ -9,10 +9,10 @@ from typing import Any
 
 from lowprec.errors import LowprecError, choose
 from lowprec.inputs import as_vector, whole_number
-from lowprec.linalg.problems import PROBLEMS
 from lowprec.matrices import GALLERY, gallery, gallery_entry
 from lowprec.matrices.generators import Generator
 from lowprec.matrices.sources import load_file, without_flags
+from lowprec.problems import PROBLEMS
 from lowprec.studies.reading.grid import MAX_POINTS, Block, Grid, Point, read_tables, read_values
 from lowprec.studies.reading.problems import RIGHT_HAND_SIDES, Problem, is_pair, rank, trial_seed
 from lowprec.studies.reading.settings import (
@@ -30,7 +30,7 @@ COLUMNS = (
     *("matrix", "matrix_seed", "matrix_digest", "digest", "rounding_seed"),
     *("growth", "orthogonality", *ARITHMETIC_DEFAULTS),
 )
-_TAKEN = (*COLUMNS, *PROBLEMS["qr"].positional, "scale")
+_TAKEN = (*COLUMNS, "pivoting", "sort_rows", "sign", "form", "scale")
 
 
 class MatrixSource:
@@ -42,7 +42,7 @@ class MatrixSource:
     def __init__(
         self, tables: object, algorithm: str, folder: Path, given: Any, loaded: Mapping[str, Any]
     ) -> None:
-        self._algorithm, self._folder = algorithm, folder
+        self._problem, self._folder = PROBLEMS[algorithm], folder
         self._loaded, self._generators = loaded, dict[str, Generator]()
         self._fixed: dict[str, Problem] = {}
         written = [
@@ -87,7 +87,7 @@ class MatrixSource:
         else:
             parameters = {key: point[key] for key in gallery_entry(name).parameters}
             problem = Problem(gallery(name, **parameters))
-        if not PROBLEMS[self._algorithm].has_rhs:
+        if not self._problem.has_rhs:
             return problem if problem.b is None else Problem(problem.A)
         if problem.b is not None:
             return problem
@@ -109,21 +109,12 @@ class MatrixSource:
             sized = "n" in values
             shape = (values.get("m", values["n"]), values["n"]) if sized else gallery(name).shape
         if shape is not None:
-            self._check_shape(name, *shape)
+            self._problem.task.check_shape(self._problem, name, *shape)
             point = {"name": name, "m": shape[0], "n": shape[1]} | point
-        if PROBLEMS[self._algorithm].has_rhs:
+        if self._problem.has_rhs:
             has_b = name in self._fixed and self._fixed[name].b is not None
             point = point | {"rhs": "given" if has_b else point.get("rhs", "consistent")}
         return point
-
-    def _check_shape(self, name: str, m: int, n: int) -> None:
-        if self._algorithm == "solve" and m != n:
-            raise LowprecError(
-                f"{name} is {m} x {n}, and solve needs a square matrix. "
-                "For a gallery matrix, give n alone."
-            )
-        if self._algorithm == "lstsq" and m < n:
-            raise LowprecError(f"{name} is {m} x {n}, and lstsq needs m >= n. Add rows.")
 
     def _rhs(self, table: Block) -> Block:
         if "rhs" not in table:
@@ -134,14 +125,14 @@ class MatrixSource:
         return {"rhs": [choose("rhs", kind, RIGHT_HAND_SIDES) for kind in table["rhs"]]}
 
     def _require_solver(self, key: str) -> None:
-        if not PROBLEMS[self._algorithm].has_rhs:
-            raise LowprecError(f"{self._algorithm} has no right-hand side. Remove {key}.")
+        if not self._problem.has_rhs:
+            raise LowprecError(f"{self._problem.name} has no right-hand side. Remove {key}.")
 
     def _check_keys(self, table: Block, valid: Iterable[str]) -> None:
         names = list(dict.fromkeys(valid))
         for key in table:
             if key not in names:
-                raise unknown_key(key, names, self._algorithm)
+                raise unknown_key(key, names, self._problem.name)
 
     def _written_blocks(self, table: Block) -> list[Block]:
         if "name" in table and "file" in table:

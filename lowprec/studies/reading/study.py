@@ -6,12 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from lowprec.analysis import MEASURES
 from lowprec.analysis.checks import is_error
 from lowprec.analysis.driver import MAX_ANALYZED
 from lowprec.errors import LowprecError, choose, unknown
 from lowprec.inputs import true_or_false, whole_number
-from lowprec.linalg.problems import PROBLEMS
+from lowprec.problems import PROBLEMS
 from lowprec.studies.functions.packing import Functions
 from lowprec.studies.judging.claims import Claim
 from lowprec.studies.reading.claim_tables import read_claim
@@ -56,7 +55,7 @@ class Study:
                 f"{__version__} reads up to version {STUDY_VERSION}. Upgrade lowprec."
             )
         if "algorithm" not in document:
-            check_keys(document, _KEYS, "qr")
+            check_keys(document, _KEYS, next(iter(PROBLEMS)))
             raise LowprecError(
                 f'Name the algorithm before any table, as in algorithm = "qr". '
                 f"Choose from: {', '.join(PROBLEMS)}."
@@ -100,7 +99,9 @@ class Study:
         self.figures: list[FigureSpec] = []
         for number, table in enumerate(_tables(document, "figure"), 1):
             with within(f"In figure {number}"):
-                self.figures.append(FigureSpec.read(table, MEASURES[algorithm], self.axes))
+                self.figures.append(
+                    FigureSpec.read(table, tuple(PROBLEMS[algorithm].measures), self.axes)
+                )
         self.measures = self._measures(document)
         asked = document.get("running_bounds")
         self.running_bounds = None if asked is None else true_or_false("running_bounds", asked)
@@ -119,7 +120,7 @@ class Study:
 
     def _measures(self, document: Mapping[str, Any]) -> list[str]:
         """Those that are listed, and those that a claim or a figure needs."""
-        valid = MEASURES[self.algorithm]
+        valid = tuple(PROBLEMS[self.algorithm].measures)
         wanted = read_values("measures", document.get("measures", valid))
         for name in wanted:
             if name not in valid:

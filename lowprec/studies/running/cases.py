@@ -12,10 +12,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from lowprec.analysis import Report, analyze
+from lowprec.core.task import prepare
 from lowprec.errors import BreakdownError, LowprecWarning, MachineError
 from lowprec.inputs import Array
-from lowprec.linalg import calls
-from lowprec.linalg.problems import PROBLEMS
+from lowprec.problems import PROBLEMS
 from lowprec.studies.functions.packing import Functions, Named, Packed
 from lowprec.studies.reading.problems import Problem
 from lowprec.studies.reading.settings import build_arithmetic
@@ -90,8 +90,9 @@ class Batch:
         A, b = case.problem.A, case.problem.b
         arithmetic = build_arithmetic(case.head["arithmetic"])
         try:
-            options = PROBLEMS[self.algorithm].bind(case.head["options"], functions)
-            result = calls.prepare(self.algorithm, A, b, arithmetic, **options).result()
+            problem = PROBLEMS[self.algorithm]
+            options = problem.bind(case.head["options"], functions)
+            result = prepare(problem, [A, b][: len(problem.inputs)], arithmetic, **options).result()
             return case.head | _findings(
                 analyze(result, self.measures, running_bounds=self.running_bounds), A
             )

@@ -5,8 +5,8 @@ import pickle
 import traceback
 from collections.abc import Iterator
 
+from lowprec.core.users.functions import Guarded
 from lowprec.errors import LowprecError, MachineError
-from lowprec.linalg.guard import Guarded
 
 _OF_THE_MACHINE = (
     *(MachineError, MemoryError, OSError, ImportError),

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from lowprec.analysis.driver import available
+from lowprec.core.task import Progress
 from lowprec.errors import LowprecError, LowprecWarning
 from lowprec.inputs import whole_number
-from lowprec.linalg.task import Progress
 from lowprec.studies.judging.outcome import StudyOutcome, find_replays, witnesses
 from lowprec.studies.reading.problems import Problem
 from lowprec.studies.reading.settings import build_arithmetic, is_random
@@ -131,7 +131,10 @@ def _warn_of_idle_settings(study: Study) -> None:
     """Only if no method of the study heeds them: a comparison may well include one that cannot."""
     for point in study.arithmetics:
         arithmetic = build_arithmetic(point)
-        idle = [method.idle_settings(arithmetic) for method in study.options.methods.values()]
+        idle = [
+            method.settings_without_effect(study.algorithm, arithmetic)
+            for method in study.options.methods.values()
+        ]
         if all(idle) and not idle[0].startswith("block "):
             return warnings.warn(idle[0], LowprecWarning, stacklevel=4)
     return None
@@ -143,7 +146,7 @@ def _warn_of_lacking_measures(study: Study) -> None:
         methods = {p["method"] for p in study.options if all(p.get(k) in chosen[k] for k in chosen)}
         for name in sorted(methods):
             try:
-                available(claim.measure, study.algorithm, study.options.methods[name].theory)
+                available(claim.measure, study.algorithm, study.options.methods[name])
             except LowprecError as error:
                 message = f"Claim {number} cannot be tested on {name}: {error}"
                 warnings.warn(message, LowprecWarning, stacklevel=4)

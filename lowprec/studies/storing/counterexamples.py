@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lowprec.linalg.problems import PROBLEMS
-from lowprec.linalg.replay import quoted, replay_phrases
+from lowprec.core.replay import quoted, replay_phrases
 from lowprec.matrices import write_matrix
+from lowprec.problems import PROBLEMS
 from lowprec.studies.reading.problems import Problem
 from lowprec.studies.reading.settings import build_arithmetic
 from lowprec.studies.storing.records import Record

@@ -1,1 +1,0 @@
-"""The measures that a result of each problem has, whatever method gave it."""

@@ -1,0 +1,1 @@
+"""What every problem shares: declarations, tasks, results, and the loop over stages."""

@@ -1,0 +1,96 @@
+"""The command that repeats a run on saved files."""
+
+import os
+import re
+import shlex
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lowprec.arithmetic import Arithmetic
+from lowprec.arithmetic.rounding import needs_seed
+from lowprec.core.registry import PROBLEMS
+from lowprec.core.users.functions import name_of
+
+
+def flag(option: str) -> str:
+    """An option's name on the command line."""
+    return f"--{option.replace('_', '-')}"
+
+
+def replay_phrases(
+    problem: str,
+    files: Sequence[str],
+    arithmetic: Arithmetic,
+    settings: Mapping[str, Any],
+    built_in: bool = True,
+    load: Sequence[str] = (),
+) -> list[str]:
+    """The command as quoted phrases, each a flag with its value. Defaults are left out.
+
+    `files` hold A, and b if there is one. `settings` has the method and its options, and `load`
+    the files that define any functions among them.
+    """
+    # These would not be read as the start of a path.
+    A, *b = (os.path.join(".", f) if f.startswith(("-", "[", "~")) else f for f in files)
+    words = [["lowprec", problem, A], *(["--rhs", name] for name in b)]
+    words.append(["-p", str(arithmetic.format)])
+    words += (["--load", path] for path in load)
+    given = arithmetic.to_dict()
+    if not needs_seed(arithmetic.rounding, arithmetic.flip):
+        given["seed"] = None
+    usual = Arithmetic(arithmetic.format, accumulate=arithmetic.accumulate).to_dict()
+    words += _flags(given, usual | {"accumulate": None})
+    declaration, given = PROBLEMS[problem], {k: name_of(v) for k, v in settings.items()}
+    if built_in:
+        known = declaration.options_of(declaration.method(given.get("method"))).values()
+        words += _flags(
+            given, {"method": declaration.method().name} | {o.name: o.default for o in known}
+        )
+    else:
+        defaults = {"method": None} | {option.name: option.default for option in declaration.common}
+        words += _flags({key: given[key] for key in defaults if key in given}, defaults)
+        words += (
+            ["--option", f"{k}={v}"]
+            for k, v in given.items()
+            if k not in defaults and v is not None
+        )
+    return [" ".join(map(quoted, phrase)) for phrase in words]
+
+
+def flags_for(changes: Mapping[str, Any]) -> str:
+    """Settings as a command takes them. One that is set to None is to be left out."""
+    words = _flags({key: value for key, value in changes.items() if value is not None}, {})
+    dropped = [f"no {flag(key)}" for key, value in changes.items() if value is None]
+    return " ".join([*(" ".join(phrase) for phrase in words), *dropped])
+
+
+def _flags(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[list[str]]:
+    changed = ((name, value) for name, value in given.items() if value != defaults.get(name))
+    return [
+        [flag(name if value else f"no_{name}")]
+        if isinstance(value, bool)
+        else [flag(name), str(value)]
+        for name, value in changed
+    ]
+
+
+def quoted(word: str) -> str:
+    """A word as this platform's shells take it: a POSIX shell, or both cmd and PowerShell."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w\-+=:./\\]+", word):
+        return word
+    # Backslashes are special only before a quotation mark.
+    return '"' + re.sub(r'(\\*)("|\Z)', lambda m: 2 * m[1] + ('\\"' if m[2] else ""), word) + '"'
+
+
+def wrapped(phrases: Sequence[str], width: int) -> str:
+    """A command in indented lines; on Windows in one, as its shells continue lines differently."""
+    lines = list(phrases[:1])
+    for phrase in phrases[1:]:
+        if sys.platform == "win32" or len(lines[-1]) + len(phrase) + 5 <= width:
+            lines[-1] += f" {phrase}"
+        else:
+            lines.append(f"  {phrase}")
+    return "  " + " \\\n  ".join(lines)

@@ -1,0 +1,1 @@
+"""Functions that users wrote, and factors that were computed elsewhere."""

@@ -1,0 +1,176 @@
+"""Checks on factors, permutations and formats that come from elsewhere."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lowprec.arithmetic import Arithmetic, ArithmeticLike, Format, as_arithmetic, as_format, chop
+from lowprec.arithmetic.unit import ArithmeticUnit
+from lowprec.arrays import Rounded
+from lowprec.core.declarations import Operand, Problem
+from lowprec.core.events import Events
+from lowprec.core.preparation import InputRounding, round_input
+from lowprec.core.scaling import choose_scaling
+from lowprec.errors import LowprecError, LowprecWarning
+from lowprec.inputs import (
+    MAX_ENTRIES,
+    Array,
+    as_fractions,
+    as_matrix,
+    as_real,
+    entry_name,
+    first_index,
+    is_finite,
+)
+
+
+def infer_arithmetic(given: ArithmeticLike, *factors: Any) -> Arithmetic:
+    """The arithmetic given, or else rounding to nearest in the narrowest of the factors' dtypes.
+
+    Rounded arrays tell their own.
+    """
+    if given is not None:
+        return as_arithmetic(given)
+    formats = []
+    for factor in factors:
+        if isinstance(factor, Rounded):
+            return factor.arithmetic
+        dtype = getattr(factor, "dtype", None)
+        dtype = dtype if isinstance(dtype, np.dtype) else as_real(factor, "A factor").dtype
+        if dtype.kind == "O":
+            raise LowprecError(
+                "The factors' type does not tell their precision. Name it, as in arithmetic='quad'."
+            )
+        if "float" in dtype.name:
+            formats.append(as_format(dtype))
+    return Arithmetic(min(formats, key=lambda fmt: fmt.t, default="double"))
+
+
+def rounded_input(A: Any, ar: Arithmetic) -> tuple[Array, InputRounding]:
+    """A, rounded to nearest in the format of `ar`, and what that changed."""
+    return round_input(ArithmeticUnit(Arithmetic(ar.format)), as_matrix(A), "A")
+
+
+def warn_of_foreign_numbers(X: Array, name: str, fmt: Format) -> None:
+    """Factors from a wider format would pass for very accurate ones."""
+    entries = X[is_finite(X)]
+    nearest = chop(entries, fmt)
+    if X.dtype == object and is_finite(nearest).all():  # mpf and Fraction do not compare exactly
+        entries, nearest = as_fractions(entries), as_fractions(nearest)
+    if (entries != nearest).any():
+        warnings.warn(
+            f"{name} holds numbers that are not in {fmt}, and is taken as it stands. Errors in "
+            "units of u will mislead if it was computed in another format: check which.",
+            LowprecWarning,
+            stacklevel=4,
+        )
+
+
+def as_permutation(given: Any, size: int, name: str) -> Array:
+    """Indices from 0, given as such or as the matrix P of P A (`row_perm`) or A P."""
+    if given is None:
+        return np.arange(size)
+    P = as_real(given, name, MAX_ENTRIES)
+    if P.shape == (size, size) and size > 1:
+        indices = P.argmax(axis=1)
+        if np.array_equal(P, np.eye(size)[indices]):
+            P = indices if name == "row_perm" else P.argmax(axis=0)
+    elif P.shape == (1, 1) and P[0, 0] == 1:
+        P = P - 1
+    if P.size != size or not np.array_equal(np.sort(P.ravel()), np.arange(size)):
+        raise LowprecError(
+            f"{name} is not a permutation of 0 to {size - 1}. Give each index once, counting "
+            "from 0, or a permutation matrix. LAPACK's ipiv lists interchanges: apply them to "
+            f"range({size}) first."
+        )
+    return P.ravel().astype(np.intp)
+
+
+def as_factors(
+    outputs: Sequence[Operand], shape: tuple[int, int], given: Sequence[Any]
+) -> dict[str, Array]:
+    """The factors of a matrix of this shape, by name. A full triangular one is made thin."""
+    factors = {}
+    for operand, X in zip(outputs, given, strict=True):
+        factors[operand.name] = as_factor(X, operand.name, *operand.shapes(*shape))
+    for operand in outputs:
+        if operand.structure.endswith("triangular"):
+            require_triangular(factors[operand.name], operand)
+            factors[operand.name] = thin(factors[operand.name], operand, shape)
+    return factors
+
+
+def thin(X: Array, operand: Operand, shape: tuple[int, int]) -> Array:
+    """Without the rows or columns that only its full shape has."""
+    return X[tuple(map(slice, operand.shapes(*shape)[0]))]
+
+
+def as_factor(given: Any, name: str, *shapes: tuple[int, ...]) -> Array:
+    """A factor of one of these shapes. It may hold infinities and NaNs, which are findings."""
+    X = as_real(given, name, MAX_ENTRIES)
+    if X.ndim < 2:
+        X = X.reshape(-1, 1)
+    if X.shape not in shapes:
+        expected = " or ".join(f"{m} x {n}" for m, n in dict.fromkeys(shapes))
+        raise LowprecError(
+            f"{name} is {' x '.join(map(str, X.shape))}, but for this A it must be {expected}. "
+            "Check their order."
+        )
+    if X.dtype == object:
+        for x in X.flat:
+            if (denominator := getattr(x, "denominator", 1)) & (denominator - 1):
+                raise LowprecError(
+                    f"{name} holds {x}, which is not a binary floating-point number. "
+                    "Pass the factors as they were computed."
+                )
+    return X
+
+
+def require_triangular(X: Array, operand: Operand) -> None:
+    """Refuse a factor that does not have the structure declared for it."""
+    (m, n), name, structure = X.shape, operand.name, operand.structure
+    fixed, remedy = {
+        "upper triangular": (np.tri(m, n, -1, bool), f"triu({name})"),
+        "lower triangular": (~np.tri(m, n, 0, bool), f"tril({name})"),
+        "unit lower triangular": (~np.tri(m, n, -1, bool), f"tril({name}, -1) + I"),
+    }[structure]
+    wrong = fixed & is_finite(X) & (np.eye(m, n) != X)
+    if wrong.any():
+        index = first_index(wrong)
+        raise LowprecError(
+            f"{entry_name(name, index)} is {X[index]}, but {name} must be {structure}. "
+            f"If that part only holds rounding errors or the other factor, give {remedy}; give "
+            "permutations apart."
+        )
+
+
+def given_factors(
+    problem: Problem[Any],
+    A: Any,
+    factors: Sequence[Any],
+    rows: Any,
+    columns: Any,
+    arithmetic: ArithmeticLike,
+) -> Any:
+    """The result of an unknown method that gave these factors of `A[rows][:, columns]`."""
+    ar = infer_arithmetic(arithmetic, *factors)
+    A, rounding = rounded_input(A, ar)
+    m, n = A.shape
+    rows, columns = as_permutation(rows, m, "row_perm"), as_permutation(columns, n, "col_perm")
+    outputs = as_factors(problem.outputs, (m, n), factors)
+    for name, X in outputs.items():
+        warn_of_foreign_numbers(X, name, ar.format)
+    return problem.result.of(
+        A=A,
+        row_perm=rows,
+        col_perm=columns,
+        arithmetic=ar,
+        input_rounding=rounding,
+        scaling=choose_scaling(A, None, "none", ar.format),
+        method="",
+        options={},
+        events=Events(),
+        **outputs,
+    )

@@ -1,0 +1,167 @@
+"""The measures of LU factors that need nothing but the factors."""
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+
+from lowprec.analysis import sizes
+from lowprec.analysis.checks import UNKNOWN_METHOD, Bound
+from lowprec.analysis.measures import WORKING_BITS, MatrixMeasures, measured
+from lowprec.bounds.model import gamma
+from lowprec.inputs import Array
+from lowprec.problems.lu.result import LUFactorization
+from lowprec.reference.balls import (
+    Balls,
+    PerPrecision,
+    above_underflow,
+    exactly,
+    is_zero,
+    matmul,
+    moduli,
+    no_larger,
+    working_precision,
+)
+from lowprec.reference.factors import triangular_inverse
+
+_SQUARINGS = 14
+
+
+class LUMeasures(MatrixMeasures):
+    """A matrix beside its computed L and U."""
+
+    def __init__(self, f: LUFactorization) -> None:
+        super().__init__(f)
+        self.f = f
+
+    @cached_property
+    def LU(self) -> tuple[Balls, Balls]:
+        """The computed L and U."""
+        return self.finite(self.f.L, "L"), self.finite(self.f.U, "U")
+
+    @cached_property
+    def dA(self) -> Balls:
+        """LU - A, exactly."""
+        return exactly(lambda: matmul(*self.LU) - self.A)
+
+    @cached_property
+    def product_of_moduli(self) -> Balls:
+        """|L||U|."""
+        return matmul(*map(moduli, self.LU))
+
+    def errors_by_row(self) -> Array:
+        return sizes.by_row(self.dA, self.A)
+
+    @measured()
+    def backward_normwise(self) -> float:
+        """‖dA‖₂ / ‖A‖₂."""
+        return sizes.spectral_over(self.dA, self.norm_A)
+
+    @measured()
+    def backward_rowwise(self) -> float:
+        """maxᵢ ‖dA(i,:)‖₂ / ‖A(i,:)‖₂."""
+        return float(self.errors_by_row().max())
+
+    @measured()
+    def backward_componentwise(self) -> float:
+        """max |dA|ᵢⱼ / (|L||U|)ᵢⱼ."""
+        return sizes.largest_ratio(self.dA, self.product_of_moduli)
+
+    @measured()
+    def forward_L(self) -> float:
+        """‖L - L_exact‖_F / ‖L_exact‖_F."""
+        return sizes.frobenius(*self._forward_errors[0])
+
+    @measured()
+    def forward_U(self) -> float:
+        """‖U - U_exact‖_F / ‖U_exact‖_F."""
+        return sizes.frobenius(*self._forward_errors[1])
+
+    @cached_property
+    def _flawless(self) -> bool:
+        """Whether the factors are the exact ones, which no enclosure of those would show."""
+        return bool((self.f.U.diagonal() != 0).all() and is_zero(self.dA).all())
+
+    @cached_property
+    def _forward_errors(self) -> list[tuple[Balls, Balls]]:
+        """The error in L and the exact L; and the same for U."""
+        LU, reference = self.LU, PerPrecision(partial(self.engine.lu, self.permuted))
+
+        def exact(factor: int) -> Balls | None:
+            found = LU if self._flawless else reference()
+            return None if found is None else found[factor]
+
+        return [self.engine.forward_error(LU[i], partial(exact, i), self.bits) for i in (0, 1)]
+
+    def bounds(self, name: str) -> list[Bound]:
+        """Every order of the operations of Gaussian elimination obeys the same bound."""
+        if name.startswith("forward"):
+            return self.forward_bounds(name)
+        # One rounding more than lowprec's, since LAPACK multiplies by the pivot's reciprocal.
+        value = gamma(self.p + 1, self.ar.u) * self.amplification(name)
+        return [Bound(value, "Higham ch. 9", "estimate", note=UNKNOWN_METHOD)]
+
+    def amplification(self, name: str) -> float:
+        """What a backward error is at most, if |dA| <= |L||U|."""
+        if name == "backward.normwise":
+            return sizes.spectral_over(self.product_of_moduli, self.norm_A)
+        if name == "backward.rowwise":
+            return float(sizes.by_row(self.product_of_moduli, self.A).max())
+        return 1.0
+
+    @cached_property
+    def _factor_errors(self) -> tuple[Balls, Balls] | None:
+        if self._flawless:
+            return self._forward_errors[0][0], self._forward_errors[1][0]
+        with working_precision(self.bits + WORKING_BITS):
+            return factor_errors(*map(self.engine.for_bounds, (*self.LU, self.dA)))
+
+    def forward_bounds(self, name: str) -> list[Bound]:
+        """Sun's bound, from the measured dA. It assumes nothing of how the factors arose."""
+        if self._factor_errors is None:
+            note = "the factors are too ill-conditioned for a backward error of this size"
+            return [Bound(math.inf, "Sun, measured dA", "proved", note=note)]
+        factor = ("forward.L", "forward.U").index(name)
+        value = sizes.frobenius(self._factor_errors[factor], self._forward_errors[factor][1])
+        return [Bound(value, "Sun, measured dA", "proved")]
+
+
+def factor_errors(L: Balls, U: Balls, dA: Balls) -> tuple[Balls, Balls] | None:
+    """Sun's (1992) entrywise bounds on the distance of L and U from the factors of LU - dA.
+
+    With G = |L^-1 dA U^-1| and K = G + G^2 + ..., they are |L| stril(K) and triu(K) |U|.
+    Returns None unless the series is seen to converge. A rectangular matrix is treated as the
+    square one whose factors continue with the identity.
+    """
+    p = len(U)
+    if is_zero(U.diagonal()).any():
+        return None
+    F = dA.copy()
+    F[:p] = matmul(triangular_inverse(L[:p].T).T, F[:p])
+    F[p:] -= matmul(L[p:], F[:p])
+    F[:, :p] = matmul(F[:, :p], triangular_inverse(U[:, :p]))
+    F[:, p:] -= matmul(F[:, :p], U[:, p:])
+    G = moduli(F)
+    del F
+    K = _series(G[:p, :p])
+    if K is None:
+        return None
+    lower = np.tri(p, k=-1, dtype=int)
+    dL, dU = matmul(moduli(L), K * lower), matmul(K * (1 - lower), moduli(U))
+    dL[p:] += G[p:, :p] + matmul(G[p:, :p], K)
+    dU[:, p:] += G[:p, p:] + matmul(K, G[:p, p:])
+    return moduli(dL), moduli(dU)
+
+
+def _series(G: Balls) -> Balls | None:
+    """An upper bound on G + G^2 + ... for G >= 0, by repeated squaring."""
+    total = power = G
+    for squarings in range(_SQUARINGS):
+        if not (power.diagonal() < 1).all():
+            break
+        total = above_underflow(total)
+        more = moduli(matmul(power, total))
+        if no_larger(more * 1024, total):  # then each later block of terms shrinks as much
+            return moduli(total + more * 1024 / 1023)
+        total, power = moduli(total + more), moduli(matmul(power, power)) if squarings else more
+    return None

@@ -1,0 +1,1 @@
+"""Householder QR: the algorithm, its parts, and its error analysis."""
