@@ -77,7 +77,9 @@ def analyze(
         growth_by_stage=result.origin.details.get("growth_by_stage"),
         engines={name: measurement.engine for name, measurement in found.items()},
         refinement=kind.history(result, names, engine),
-        _summary=Summary(result, values, checks, row_errors, measure),
+        _summary=(PROBLEMS[result.problem].summary or Summary)(
+            result, values, checks, row_errors, measure
+        ),
     )
 
 

@@ -39,7 +39,7 @@ def shared(compute: Callable[[Any], T]) -> T:
     return cast(T, property(get, doc=compute.__doc__))
 
 
-def measured(**facts: bool) -> Callable[[Compute], Compute]:
+def measured(**facts: Any) -> Callable[[Compute], Compute]:
     """Declare a method of `Measures` as a `Measure`, whose definition is its docstring.
 
     `backward_rowwise` is the measure `backward.rowwise`, and so on.

@@ -27,6 +27,7 @@ class Run:
     """Cox and Higham's (3.3), for least squares."""
     method: str | None = None
     native: bool = False
+    notes: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values. Events map to their first stage, counted from 0."""
@@ -43,6 +44,7 @@ class Run:
             "events": self.events and self.events.first,
             "Q_events": self.Q_events and self.Q_events.first,
             "xi": self.xi,
+            "notes": self.notes,
         }
 
 
@@ -60,4 +62,5 @@ def describe(result: Result, deferred: bool = False) -> Run:
         result.details.get("xi"),
         result.method or None,
         result.native,
+        result.notes,
     )

@@ -99,6 +99,7 @@ class Summary:
         )
         sentences = [f"A PROVED BOUND IS VIOLATED, on {violated}."] * bool(violated)
         sentences += [self._verdict(), self._diagnosis(), self._formed_Q(), self._accuracy()]
+        sentences += self._result.remarks()
         sentences += (
             f"All this is for {name} that underflow changed by {100 * change.normwise:.3g}%."
             for name, change in zip(("an A", "a b"), self._input_roundings, strict=False)

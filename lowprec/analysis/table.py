@@ -73,7 +73,7 @@ def circumstances(run: Run) -> dict[str, str]:
         "events": events + " (only those that show in the result)" * run.native,
         "xi": "" if run.xi is None else f"{plain_number(run.xi)}, how far b outgrew the rows of A",
     }
-    return {label: text for label, text in lines.items() if text}
+    return {label: text for label, text in (lines | run.notes).items() if text}
 
 
 def _values(x: float, name: str, u: float) -> tuple[str, str]:

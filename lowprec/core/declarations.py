@@ -57,6 +57,10 @@ class Measure:
     definition: str
     upper_bound: bool = False
     """Whether it only bounds from above what its name suggests, and so refutes nothing."""
+    lower_end: str = ""
+    """For such a one, the measure that bounds the same quantity from below, if there is one."""
+    estimate: bool = False
+    """Whether it is only an estimate of what its name suggests, and so proves nothing."""
     deferred: bool = False
     """Whether it is of an output that is formed on first use, whose events then count."""
 
@@ -120,9 +124,15 @@ class Method:
     """Causes of instability, each with options that remove it. The last removes all."""
     ignored_settings: tuple[str, ...] = ()
     """The settings of an `Arithmetic` that change nothing in it."""
-    built_in: bool = True
+    users_function: Callable[..., Any] | None = None
+    """What a user gave as the method."""
     required_keywords: tuple[str, ...] | None = ()
     """The keywords without a default that a user's function takes; None if it takes any."""
+
+    @property
+    def built_in(self) -> bool:
+        """Whether it is one of lowprec's own."""
+        return self.users_function is None
 
     def settings_without_effect(self, problem: str, ar: Arithmetic) -> str:
         """A warning of the settings that were changed in vain; empty if there are none."""
@@ -167,6 +177,8 @@ class Problem(Generic[ResultT]):
         default_factory=lambda: {s: ((f"backward.{s}",),) for s in ("normwise", "rowwise")}
     )
     """For each sense of "stable", the sets of measures that can decide it, best first."""
+    summary: Any = None
+    """A class to take the place of `analysis.summary.Summary`."""
     search_budget: int = 8000
     """The evaluations of a search by default."""
 
@@ -282,7 +294,7 @@ class Problem(Generic[ResultT]):
             partial(self.adapter, Guarded(plain, name), is_native),
             "",
             options,
-            built_in=False,
+            users_function=function,
             required_keywords=None
             if any(p.kind == p.VAR_KEYWORD for p in parameters)
             else tuple(p.name for p in named if p.default is p.empty),

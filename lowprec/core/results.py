@@ -63,6 +63,8 @@ class Result(Displayed, ABC):
     """Whether the method ran in the machine's arithmetic, and was not simulated."""
     details: dict[str, Any] = field(default_factory=dict, repr=False)
     """What only this method can tell, such as its growth factors."""
+    notes: dict[str, str] = field(default_factory=dict, repr=False)
+    """Lines for the head of a report, by label, such as how the factors were read."""
 
     def __getattr__(self, name: str) -> Any:
         own = vars(self)  # which is empty while a result is unpickled
@@ -124,6 +126,10 @@ class Result(Displayed, ABC):
         """All that is needed to check the result elsewhere."""
         return self.inputs | self.outputs
 
+    def remarks(self) -> list[str]:
+        """Short sentences that a summary must add to its verdict."""
+        return []
+
     def place_of_overflow(self) -> str:
         """Words to follow "overflowed", if it is known where that happened."""
         stage = self.events.first.get("overflow")
@@ -172,7 +178,9 @@ class Result(Displayed, ABC):
             "events": self._events_in_words(),
             "details": ", ".join(found),
         }
-        return Page(f"{self.title}, {self.shape[0]} x {self.shape[1]}", blocks, facts | own)
+        return Page(
+            f"{self.title}, {self.shape[0]} x {self.shape[1]}", blocks, facts | self.notes | own
+        )
 
     def _events_in_words(self) -> str:
         return self.events.in_words(self.shape[1])

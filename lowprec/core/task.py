@@ -14,7 +14,8 @@ from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.arrays import Rounded
 from lowprec.core.declarations import DEFAULT, Problem, ResultT
 from lowprec.core.preparation import RightHandSide, as_rhs, round_input
-from lowprec.core.results import Factorization
+from lowprec.core.registry import PROBLEMS
+from lowprec.core.results import Factorization, Result
 from lowprec.core.scaling import choose_scaling, times_power_of_two
 from lowprec.errors import BreakdownError, LowprecError, LowprecWarning
 from lowprec.inputs import MAX_ENTRIES, Array, as_matrix
@@ -177,6 +178,25 @@ def prepare(
 ) -> Any:
     """The task for these inputs, `method` and options. All bad input is refused here."""
     return problem.task(problem, inputs, arithmetic, **given)
+
+
+def repeat(result: Result, arithmetic: ArithmeticLike = None, **changes: Any) -> Any:
+    """The result of the same method on the same rounded inputs, but for these changes.
+
+    A new `method` keeps those of the options that it has too. Nothing is warned of.
+    """
+    problem = PROBLEMS[result.problem]
+    method = problem.method(changes.pop("method", None) or result.declaration or result.method)
+    known = problem.options_of(method)
+    if method.built_in and not result.built_in:  # a namesake need not mean the same
+        known = {option.name: option for option in problem.common}
+    takes_any = not (method.built_in or result.built_in)
+    options = {k: value for k, value in result.options.items() if takes_any or k in known}
+    if "scale" in options:  # the inputs are scaled already
+        options["scale"] = "none"
+    inputs, ar = list(result.inputs.values()), arithmetic or result.arithmetic
+    with warnings.catch_warnings(action="ignore", category=LowprecWarning):
+        return prepare(problem, inputs, ar, method=method, **options | changes).result()
 
 
 def task_of_call(problem: Problem[Any], arguments: Mapping[str, Any]) -> Any:
