@@ -7,8 +7,9 @@ pair (u_j, v_j) takes the sign that keeps it near the old one.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -43,13 +44,20 @@ class SVDCondition(Conditional):
     That of each singular value is 1.
     """
 
+    title = "Condition numbers of the SVD per unit of ||dA||_2 (Angelova and Petkov)"
+    meanings: ClassVar = {
+        "largest_size": "from this ||dA||_2 on, the vectors have no bounds",
+        "U": "of each left singular vector",
+        "V": "of each right singular vector",
+    }
+
     U: Array
     """Of each left vector in the 2-norm: at least this, 1 / min_i g_ij, and at most sqrt2 times."""
     V: Array
     """The same for each right vector."""
-    W: Array = field(repr=False)
+    W: Array
     """Of each entry of U'dU, for the square U: 1 / g_ij."""
-    Y: Array = field(repr=False)
+    Y: Array
     """Of each entry of V'dV."""
     largest_size: float = 0.0
     """No entrywise bound exists from this ||dA||_2 on."""
@@ -58,6 +66,15 @@ class SVDCondition(Conditional):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SVDPerturbation(Perturbation):
     """Bounds on the changes in the thin SVD, with p = min(m, n) singular values."""
+
+    title = "Bounds on the changes in the SVD, for ||dA||_2 <= size"
+    meanings: ClassVar = {
+        "sigma": "on each |dsigma_j|",
+        "U": "on each |du_ij|",
+        "V": "on each |dv_ij|",
+        "left_angles": "on the angle, in radians, by which span(u_1..u_r) turns",
+        "right_angles": "the same for span(v_1..v_r)",
+    }
 
     U: Array
     """On each |du_ij|."""
@@ -69,9 +86,9 @@ class SVDPerturbation(Perturbation):
     """On the largest angle by which span(u_1..u_r) turns, for r = 1..min(p, m - 1)."""
     right_angles: Array
     """The same for span(v_1..v_r), for r = 1..min(p, n - 1)."""
-    W: Array = field(repr=False)
+    W: Array
     """On each entry of |U'dU|, for the square U. Below the diagonal it is the paper's x."""
-    Y: Array = field(repr=False)
+    Y: Array
     """The same for V, and the paper's y."""
 
 

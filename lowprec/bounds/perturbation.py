@@ -6,15 +6,17 @@ The strictly lower part X of W holds the free parameters; orthogonality fixes th
 
 import math
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from lowprec.bounds.norms import column_norms, frobenius, norm2
+from lowprec.display import Displayed
+from lowprec.display.page import Block, Matrix, Page, Table, scientific
 from lowprec.errors import LowprecError
 from lowprec.inputs import Array, as_matrix
 
@@ -37,8 +39,12 @@ class NoBound(Exception):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Conditional:
+class Conditional(Displayed):
     """A result that rests on hypotheses. Where one fails, its numbers are infinite."""
+
+    title: ClassVar[str]
+    meanings: ClassVar[Mapping[str, str]]
+    """The fields that are printed, and what is said of each."""
 
     reason: str = ""
     """Which hypothesis fails; empty if none does."""
@@ -48,6 +54,20 @@ class Conditional:
         """Whether the hypotheses hold."""
         return not self.reason
 
+    def page(self) -> Page:
+        rows, arrays = [], []
+        for name, meaning in self.meanings.items():
+            values = np.asarray(getattr(self, name))
+            # Some bounds, such as Weyl's, stand even where a hypothesis fails.
+            if not (self.exists or (np.isfinite(values).all() and values.any())):
+                continue
+            if not values.ndim:
+                rows.append([name, scientific(float(values)), meaning])
+            elif values.size:
+                arrays.append(excerpt(name, values, f"{name}: {meaning}"))
+        blocks: list[Block | None] = [Table([], rows, "<><") if rows else None, *arrays]
+        return Page(self.title, [self.reason and f"A hypothesis fails: {self.reason}.", *blocks])
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Perturbation(Conditional):
@@ -55,7 +75,7 @@ class Perturbation(Conditional):
 
     method: str
     size: float
-    history: tuple[float, ...] = field(default=(), repr=False)
+    history: tuple[float, ...] = ()
     """The relative change at each step of the nonlinear iteration, also if it diverged."""
 
     @property
@@ -67,6 +87,18 @@ class Perturbation(Conditional):
     def iterations(self) -> int:
         """The number of steps of the nonlinear iteration; 0 for the other methods."""
         return len(self.history)
+
+    def page(self) -> Page:
+        facts = {"method": self.method, "kind": self.kind, "size": scientific(self.size)}
+        return super().page().with_facts(facts | {"iterations": str(self.iterations or "")})
+
+
+def excerpt(name: str, values: Array, caption: str = "") -> Matrix:
+    """As much of an array as fits a page. A vector is shown as a column."""
+    X = np.reshape(values, (len(values) if values.ndim else 1, -1))
+    if X[:12, :8].size < X.size:
+        caption = f"{caption} (the first 12 rows and 8 columns)".lstrip()
+    return Matrix(name, [list(map(scientific, row)) for row in X[:12, :8]], caption=caption)
 
 
 def as_size(size: Any, name: str = "size") -> float:

@@ -7,7 +7,8 @@ S = R^-1, c_j is the norm of column j of S and sigma_p the 2-norm of its leading
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -40,17 +41,27 @@ from lowprec.inputs import Array, as_matrix
 class QREntrywiseCondition(Conditional):
     """Absolute condition numbers: each first-order change, per unit of ||dA||_F."""
 
+    title = "Condition numbers per unit of ||dA||_F (Petkov)"
+    meanings: ClassVar = {
+        "c_Q": "of ||dQ||_F",
+        "c_R": "of ||dR||_F",
+        "delta0": "the largest ||dA||_F in the normwise nonlinear theory",
+        "W": "of each entry of Q'dQ",
+        "R": "of each entry of R",
+        "angles": "of the span of the first p columns",
+    }
+
     c_Q: float
     """Of ||dQ||_F: sqrt2 sigma_p, with p = min(n, m - 1)."""
     c_R: float
     """Of ||dR||_F: 1 + c_Q ||A||_2, as in the paper's tables."""
     delta0: float
     """The paper's (56): the largest ||dA||_F that its normwise nonlinear theory covers."""
-    W: Array = field(repr=False)
+    W: Array
     """Of each entry of Q'dQ_1, for the square Q. These are attained."""
-    R: Array = field(repr=False)
+    R: Array
     """Of each entry of R. These are attained."""
-    angles: Array = field(repr=False)
+    angles: Array
     """Of the span of the first p = 1..n columns: sigma_p. These are attained."""
 
 
@@ -58,13 +69,20 @@ class QREntrywiseCondition(Conditional):
 class QRPerturbation(Perturbation):
     """Bounds on the changes in the thin factors with diag(R) > 0."""
 
+    title = "Bounds on the changes in Q and R, for ||dA||_F <= size"
+    meanings: ClassVar = {
+        "Q": "on each |dq_ij|",
+        "R": "on each |dr_ij|",
+        "angles": "on the angle, in radians, by which the span of the first p columns turns",
+    }
+
     Q: Array
     """On each |dq_ij|."""
     R: Array
     """On each |dr_ij|."""
     angles: Array
     """On the largest angle, in radians, by which the span of the first p = 1..n columns turns."""
-    W: Array = field(repr=False)
+    W: Array
     """On each entry of |Q'dQ_1|, for the square Q. Below the diagonal it is the paper's x."""
 
 

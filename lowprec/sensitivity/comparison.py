@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from lowprec.analysis.checks import ROOM
-from lowprec.bounds.perturbation import KINDS
+from lowprec.bounds.perturbation import KINDS, excerpt
 from lowprec.display import Displayed
-from lowprec.display.page import Block, Matrix, Page, scientific
+from lowprec.display.page import Page
 from lowprec.inputs import Array
 
 
@@ -56,13 +56,8 @@ class Comparison(Displayed):
         return "vacuous" if np.isinf(self.bound).any() else "holds"
 
     def page(self) -> Page:
-        blocks: list[Block] = []
-        for name, values in (("change", self.change), ("bound", self.bound)):
-            if values is not None:
-                X = np.reshape(values, (len(values) if values.ndim else 1, -1))
-                cut = "(the first 12 rows and 8 columns)" if X[:12, :8].size < X.size else ""
-                entries = [list(map(scientific, row)) for row in X[:12, :8]]
-                blocks.append(Matrix(name, entries, caption=cut))
+        arrays = {"change": self.change, "bound": self.bound}
+        blocks = [excerpt(name, values) for name, values in arrays.items() if values is not None]
         facts = {
             "bound": f"{self.method} ({self.kind})",
             "verdict": self.verdict,

@@ -23,7 +23,6 @@ from lowprec.sensitivity.comparison import Comparison
 from lowprec.sensitivity.input import chosen_methods, perturbation
 from lowprec.sensitivity.report import Sensitivity
 
-_RELATIVE = ("cond2", "phi", "kappa_Q", "kappa_R", "kappa_Dr", "kappa_De")
 _ABSOLUTE = ("c_Q", "c_R", "delta0")
 _ENTRYWISE = ("Q", "R", "angles")
 _NORMWISE = ("Q", "Q_range", "Q_complement", "R")
@@ -65,7 +64,7 @@ def qr_sensitivity(
         return replace(report, reason=str(failure))
     report = replace(
         report,
-        conditions={name: getattr(relative, name) for name in _RELATIVE}
+        conditions={name: getattr(relative, name) for name in relative.meanings}
         | {name: getattr(absolute, name) for name in _ABSOLUTE},
         entry_conditions={"W": absolute.W, "R": absolute.R, "angles": absolute.angles},
     )

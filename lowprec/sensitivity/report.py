@@ -8,8 +8,8 @@ import numpy as np
 
 from lowprec.analysis.checks import ROOM
 from lowprec.analysis.table import tally, verdict_cell
+from lowprec.bounds import QRCondition, QREntrywiseCondition, SVDCondition
 from lowprec.bounds.perturbation import Conditional
-from lowprec.display import Displayed
 from lowprec.display.json import strict_json
 from lowprec.display.page import (
     Block,
@@ -30,23 +30,16 @@ from lowprec.sensitivity.comparison import Comparison
 _TITLES = {"qr": "the QR factorization", "svd": "the SVD"}
 _NORMS = {"qr": "||dA||_F", "svd": "||dA||_2"}
 _CONDITIONS = {
-    "cond2": "|| |R| |R^-1| ||_2: of dQ outside the range of A",
-    "phi": "sqrt2 cond2: of Q and R together",
-    "kappa_Q": "of dQ in the range of A",
-    "kappa_R": "of R",
-    "kappa_Dr": "an upper estimate of kappa_R, by row norms",
-    "kappa_De": "another, by equilibration",
-    "c_Q": "of ||dQ||_F",
-    "c_R": "of ||dR||_F",
-    "delta0": "the largest ||dA||_F in the normwise nonlinear theory",
+    **QRCondition.meanings,
+    **QREntrywiseCondition.meanings,
+    **SVDCondition.meanings,
     "sigma_max": "",
     "sigma_min": "",
     "kappa_2": "their ratio",
-    "largest_size": "from this ||dA||_2 on, the vectors have no bounds",
 }
 _HEADINGS = {
-    "cond2": "Condition numbers for |dA| <= eps C |A| (Chang and Paige)",
-    "c_Q": "Condition numbers per unit of ||dA||_F (Petkov)",
+    "cond2": QRCondition.title,
+    "c_Q": QREntrywiseCondition.title,
     "sigma_max": "Singular values, and condition numbers per unit of ||dA||_2",
 }
 _WORST = {
@@ -70,7 +63,7 @@ _QUANTITIES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sensitivity(Displayed, Conditional):
+class Sensitivity(Conditional):
     """Condition numbers and, for one perturbation, true changes beside their bounds.
 
     It prints as a table. `exists` is false if A itself has no unique factors.

@@ -6,7 +6,8 @@ A scaling D is held as log2 of its diagonal, since it may span more than binary6
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -34,6 +35,16 @@ STORED_COLUMNS = 400
 class QRCondition(Conditional):
     """Condition numbers of Q and R. For n > 1, 1 <= kappa_R <= phi and kappa_Q <= phi."""
 
+    title = "Condition numbers for |dA| <= eps C |A| (Chang and Paige)"
+    meanings: ClassVar = {
+        "cond2": "|| |R| |R^-1| ||_2: of dQ outside the range of A",
+        "phi": "sqrt2 cond2: of Q and R together",
+        "kappa_Q": "of dQ in the range of A",
+        "kappa_R": "of R",
+        "kappa_Dr": "an upper estimate of kappa_R, by row norms",
+        "kappa_De": "another, by equilibration",
+    }
+
     cond2: float = math.inf
     """|| |R| |R^-1| ||_2: of the part of dQ outside the range of A."""
     phi: float = math.inf
@@ -46,7 +57,7 @@ class QRCondition(Conditional):
     """kappa(R, D) for the row norms of R."""
     kappa_De: float = math.inf
     """kappa(R, D) for the D of (9.2)."""
-    _factors: QRFactors | None = field(default=None, repr=False)
+    _factors: QRFactors | None = None
 
     def kappa(self, D: object) -> float:
         """kappa(R, D) of (8.13), for a positive diagonal or one of these names.

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from lowprec.bounds.chang_paige.condition import log_rho
+from lowprec.bounds.chang_paige.condition import QRCondition, log_rho
 from lowprec.bounds.norms import log_row_norms, operator_norm, power_of_two, rescaled
 from lowprec.bounds.perturbation import Conditional
 from lowprec.errors import LowprecError
@@ -15,6 +16,11 @@ from lowprec.inputs import Array, as_matrix
 @dataclass(frozen=True, eq=False, kw_only=True)
 class QRConditionEstimate(Conditional):
     """Estimates of the fields of `QRCondition`, usually within a factor sqrt(n) of them."""
+
+    title = "Estimates of Chang and Paige's condition numbers"
+    meanings: ClassVar = {
+        name: QRCondition.meanings[name] for name in ("cond2", "phi", "kappa_Q", "kappa_Dr")
+    } | {"kappa_R": "min(kappa_Dr, phi): of R"}
 
     cond2: float = math.inf
     phi: float = math.inf

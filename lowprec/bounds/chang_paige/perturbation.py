@@ -7,6 +7,7 @@ Numerische Mathematik 88 (2001). A = QR is thin, diag(R) > 0 and S = R^-1.
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -31,6 +32,17 @@ LARGEST_DELTA = math.sqrt(1.5) - 1
 @dataclass(frozen=True, eq=False, kw_only=True)
 class QRComponentwise(Perturbation):
     """Bounds on norms of the changes in Q and R. `size` is eps."""
+
+    title = "Bounds on the changes in Q and R, for a componentwise dA with eps = size"
+    meanings: ClassVar = {
+        "Q": "on ||dQ||_F",
+        "Q_range": "on its part in the range of A",
+        "Q_complement": "on the rest",
+        "R": "on ||dR||_F / ||R||_2",
+        "eta_1": "|| |Q'| C |Q| ||_F",
+        "eta_2": "|| |Qbar'| C |Q| ||_F, for a complement Qbar",
+        "eta_3": "|| C |Q| ||_F",
+    }
 
     Q: float = math.inf
     """On ||dQ||_F."""
