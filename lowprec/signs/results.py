@@ -48,7 +48,8 @@ _BY_STAGE = {
     "growth": "row-wise growth",
 }
 _PIVOTINGS = {"none": "no pivoting", "sorted": "column, sorted"}
-_LIMIT = {"color": "black", "linewidth": 0.9, "linestyle": "--"}
+_SQRT2 = {"color": "black", "linewidth": 0.9, "linestyle": "--"}
+_TOLERANCE = {"color": "black", "linewidth": 1.2, "linestyle": ":"}
 _RING = {"marker": "o", "markersize": 10, "markerfacecolor": "none", "linestyle": ""}
 _RULE_STYLES = {"standard": 0, "alternative": 1, "positive": 3}  # as in a comparison
 _LARGEST_DRAWN = 1e200  # Matplotlib's ticks overflow near the end of binary64
@@ -229,13 +230,13 @@ def _plot_comparison(every: list[Variant], u: float, tolerance: float) -> Figure
     pivotings = list(dict.fromkeys(v.pivoting for v in every))
     signs = list(dict.fromkeys(v.sign for v in every))
     styles = series_styles(len(signs))
-    caption = "Signs of QR by pivoting. Dashed are Lemma 2.1's sqrt 2 and the tolerance."
+    caption = "Signs of QR by pivoting. Lemma 2.1's sqrt 2 is dashed, and the tolerance dotted."
     figure = new_figure("page" if len(pivotings) > 2 else "text", 7, caption)
     axes = figure.subplots(4, len(pivotings), squeeze=False, sharey="row")
     for pivoting, column in zip(pivotings, axes.T, strict=True):
         variants = [v for v in every if v.pivoting == pivoting]
         column[0].set_title(_PIVOTINGS.get(pivoting, f"{pivoting} pivoting"))
-        column[0].axhline(math.sqrt(2), **_LIMIT)
+        column[0].axhline(math.sqrt(2), **_SQRT2)
         for panel, quantity in zip(column, _BY_STAGE, strict=False):
             _by_stage(panel, variants, quantity, styles)
         _errors(column[3], variants, u, tolerance, styles)
@@ -245,8 +246,10 @@ def _plot_comparison(every: list[Variant], u: float, tolerance: float) -> Figure
         panel.set_ylabel(label)
 
     keys = [key(f"{literal_text(s)} sign", **style) for s, style in zip(signs, styles, strict=True)]
-    keys.append(key("stage at which it fails", color="black", **_RING))
-    add_legend(figure, [*keys, key(r"$\sqrt{2}$; the tolerance", **_LIMIT)])
+    keys += [key(r"$\sqrt{2}$ of Lemma 2.1", **_SQRT2), key("tolerance", **_TOLERANCE)]
+    if any(v.first_failure is not None for v in every):
+        keys.append(key("stage at which it fails", color="black", **_RING))
+    add_legend(figure, keys)
     return figure
 
 
@@ -276,7 +279,7 @@ def _errors(
         panel.plot(place, height, **style | {"markersize": 6})
         value = "undefined" if math.isnan(variant.error) else f"{variant.error / u:.2g}"
         labels.append(literal_text(variant.sign) + (f" ({value})" if np.isnan(height) else ""))
-    panel.axhline(float(_drawable(tolerance / u)), **_LIMIT)
+    panel.axhline(float(_drawable(tolerance / u)), **_TOLERANCE)
     panel.set_xticks(range(len(variants)), labels, rotation=45, ha="right", rotation_mode="anchor")
     panel.set_xlim(-0.5, len(variants) - 0.5)
 

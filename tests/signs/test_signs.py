@@ -116,6 +116,18 @@ def test_the_figure_shows_the_values(comparison):
     assert [list(line.get_ydata()) for line in lines] == [v.growth for v in comparison.variants[:4]]
 
 
+def test_the_legend_has_one_entry_for_each_thing_drawn():
+    figure = lp.compare_signs(np.eye(2), signs="standard", pivotings="none").plot()
+    styles = {key.get_label(): key.get_linestyle() for key in figure.legends[0].legend_handles}
+    limit, tolerance = figure.axes[0].lines[0], figure.axes[3].lines[-1]
+    assert limit.get_linestyle() != tolerance.get_linestyle()
+    assert styles == {
+        "standard sign": "-",
+        r"$\sqrt{2}$ of Lemma 2.1": limit.get_linestyle(),
+        "tolerance": tolerance.get_linestyle(),
+    }
+
+
 def test_the_ranking_has_every_sequence_once_and_in_order():
     A = lp.gallery("row-scaled", m=5, n=3, seed=2)
     ranking = lp.rank_signs(A, "half", "residual.rowwise", pivoting="complete")
