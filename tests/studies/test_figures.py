@@ -88,7 +88,9 @@ def test_a_pdf_has_the_width_asked_for_and_its_caption_outside(folder):
     path = folder / "figures" / "figure-01-backward-componentwise-n.pdf"
     assert b"/MediaBox [ 0 0 237.6 " in path.read_bytes()
     assert b"/Type3" not in path.read_bytes()
-    assert r"\caption{Zebra. The componentwise" in (folder / "figures.tex").read_text("utf-8")
+    source = (folder / "figures.tex").read_text("utf-8")
+    assert r"\caption{Zebra. The componentwise" in source
+    assert source.count("includegraphics") == 1 < len(list(folder.glob("figures/*.pdf")))
     if shutil.which("pdftotext"):
         text = subprocess.check_output(["pdftotext", path, "-"], text=True)
         assert "backward error" in text

@@ -10,6 +10,7 @@ import pytest
 
 import lowprec as lp
 from lowprec.display import latex
+from lowprec.display.canvas import PaperFigure
 from lowprec.studies.reading.figure_specs import FigureSpec
 from lowprec.studies.reporting import curves, profiles
 from lowprec.studies.reporting.columns import Columns
@@ -69,6 +70,15 @@ def test_each_figure_is_a_pdf_and_a_png_and_only_stale_ones_go(folder):
     expected = [f"{stem}.{suffix}" for stem in stems for suffix in ("pdf", "png")]
     assert sorted(path.name for path in (folder / "figures").iterdir()) == [*expected, "mine.png"]
     assert (folder / "figures" / expected[0]).read_bytes().startswith(b"%PDF")
+    assert re.findall(r"figures/(.*)\.pdf", (folder / "figures.tex").read_text("utf-8")) == stems
+
+
+def test_the_latex_has_only_the_figure_that_was_asked_for(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(PaperFigure, "savefig", lambda *arguments, **keywords: None)
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    lp.write_report(copy, x="t")
+    included = re.findall(r"figures/(.*)\.pdf", (copy / "figures.tex").read_text("utf-8"))
+    assert included == ["figure-01-backward-rowwise-t"]
 
 
 def test_the_csv_is_exact_and_has_no_formula(folder):

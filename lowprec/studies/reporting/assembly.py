@@ -52,9 +52,11 @@ def assemble(
     results = results_of(outcome)
     folder, columns = results.folder, Columns(results)
     specs = wanted_figures(columns) if results.done else []
+    asked = len(columns.study["figure"])
     if results.done and (measure or x):
         request = {"measure": measure or specs[0].measure} | ({"x": x} if x else {})
         specs.insert(0, FigureSpec.read(request, results.study["measures"], columns.axes))
+        asked += 1
     style = FigureSpec("").restyled(bounds, width)
     specs = [spec.restyled(style.bounds, style.width) for spec in specs]
 
@@ -71,7 +73,8 @@ def assemble(
     }
     _write_figures(folder / "figures", pictures)
     images = [Image(p.png, p.caption, f"figures/{name}.pdf") for name, p in pictures.items()]
-    _write(folder / "figures.tex", latex.as_latex(Page("", images)) + "\n")
+    # Those that were asked for come first. A paper that inputs this file wants no others.
+    _write(folder / "figures.tex", latex.as_latex(Page("", images[:asked] or images)) + "\n")
     _write(folder / "report.html", html.document_source(_page(outcome, images, tables)))
     return folder / "report.html"
 
