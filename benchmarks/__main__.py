@@ -17,6 +17,7 @@ PARTS = [
     "rivals",
     "analysis",
     "large",
+    "rowwise",
     "engines",
     "running",
     "sizes",

@@ -1,0 +1,139 @@
+"""The search for a good witness and a good dual vector. No choice here can make an end wrong."""
+
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from lowprec.reference.balls import (
+    Balls,
+    exponent_range,
+    midpoints,
+    moduli,
+    norm,
+    power_of_two,
+    working_precision,
+    zeros,
+)
+from lowprec.reference.rowwise.problem import Problem, Relation
+from lowprec.reference.rowwise.witness import GOAL, Ends
+
+_MOST_UNKNOWNS = 70  # of a wide problem, beyond which a solve of order n costs too much
+
+
+def search(problem: Problem, known: float, cheap: bool) -> Ends:
+    """Tighten both ends until the lesser of our upper end and the `known` one meets the goal."""
+    with working_precision(problem.bits):
+        state = _Search(problem, known)
+        m, n = problem.rows.shape
+        if n > max(m, _MOST_UNKNOWNS):
+            state.exclude(state.upper, problem.box(state.upper, []), problem.g)
+        elif cheap:
+            state.descend(2)
+        else:
+            state.descend(5)
+            for _ in range(2):
+                state.bisect(6)
+                state.lengthen()
+        return problem.ends(state.lower, state.best)
+
+
+class _Search:
+    def __init__(self, problem: Problem, known: float) -> None:
+        self.problem, self.known, self.lower = problem, arb(known), arb(0)
+        self.best = problem.trial(zeros(len(problem.r)))
+        self.consider(problem.r)
+        self.uniform = problem.weights * problem.weights
+        self.unproved = arb("inf")  # the least eps that the boxes have failed to exclude
+        self.by_level: dict[int, Relation | None] = {}
+
+    @property
+    def upper(self) -> Any:
+        return min(self.best.size, self.known)
+
+    @property
+    def is_tight(self) -> bool:
+        # The margin covers the difference between a trial's estimate and its certificate.
+        return bool(self.upper <= self.lower * (0.999 * GOAL))
+
+    def consider(self, s: Balls) -> None:
+        if (trial := self.problem.trial(s)).size < self.best.size:
+            self.best = trial
+
+    def exclude(self, eps: Any, box: Any, y: Balls) -> Balls:
+        """Either the error exceeds eps, or s is in its box and the dual bound holds."""
+        bound, terms = self.problem.dual(y, *box)
+        self.lower = max(self.lower, min(eps, bound))
+        return terms
+
+    def reweighted(self, terms: Balls) -> Balls:
+        """Lawson's weights, with a floor so that none becomes infinite."""
+        sizes = moduli(terms * self.problem.weights)
+        return midpoints(self.uniform / (sizes + max(sizes) * 2.0**-20))
+
+    def descend(self, steps: int) -> None:
+        """Lawson's iteration, linearized at each new s."""
+        problem, d = self.problem, self.uniform
+        # In a heavy row r is mostly rounding error, and A's = 0 needs s to fall like 1 / w there.
+        s = midpoints(problem.r / d * min(d))
+        for left in reversed(range(steps)):
+            if (found := problem.step(s, d)) is None:
+                return
+            y, s = found
+            self.consider(s)
+            self.exclude(self.upper, problem.box(self.upper, []), y)
+            if self.is_tight or not left:
+                return
+            d = self.reweighted(problem.dual(y, s)[1])
+
+    def lengthen(self) -> None:
+        """Try a longer s, on which a smaller dA has the same effect. No linearization sees that."""
+        problem, s = self.problem, self.best.s
+        for share in (0.7, 0.7, 0.35, 0.35, 0.1, 0.7, 0.7):
+            if self.is_tight:
+                return
+            push = problem.reach * (self.best.size * share)
+            start = midpoints(problem.r + np.where(s < 0, -push, push))
+            if (found := problem.step(s if any(s != 0) else start, self.uniform, start)) is None:
+                return
+            s = found[1]
+            self.consider(s)
+
+    def bisect(self, steps: int) -> None:
+        """Raise the lower end, with boxes for s and dual vectors that suit them."""
+        problem, d = self.problem, self.uniform
+        for _ in range(steps):
+            if self.is_tight:
+                return
+            eps = (self.upper / (0.99 * GOAL)).mid()
+            if self.unproved < eps * 1.1:
+                eps = (self.unproved * max(self.lower, self.unproved / 64)).sqrt().mid()
+            if (box := problem.box(eps, self.relations(eps))) is None:
+                self.lower = max(self.lower, eps)
+                continue
+            far = np.where(-box[0] > box[1], *box)
+            for _ in range(2):
+                if (found := problem.step(far, d)) is None:
+                    break
+                self.consider(found[1])
+                d = self.reweighted(self.exclude(eps, box, found[0]))
+            if self.lower < eps:
+                self.unproved = eps
+
+    def relations(self, eps: Any) -> list[Relation]:
+        """Those for falling powers of 8 as mu, each near ||W s|| / ||z|| by the ones before."""
+        problem, last = self.problem, None
+        found: list[Relation] = []
+        sizes = moduli(moduli(problem.r) + problem.reach * eps)
+        for _ in range(12):
+            level = exponent_range(np.array([norm(problem.w * sizes) / problem.length]))[0] // 3
+            if last is not None and level >= last:
+                break
+            if level not in self.by_level:
+                self.by_level[level] = problem.relation(power_of_two(3 * level))
+            if (relation := self.by_level[level]) is None:
+                break
+            found.append(relation)
+            sizes = np.minimum(sizes, moduli(moduli(relation.centre) + relation.reach * eps))
+            last = level
+        return found
