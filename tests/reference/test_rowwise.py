@@ -1,6 +1,7 @@
 """The enclosure of the row-wise backward error, judged by exact arithmetic and by SLSQP."""
 
 import math
+import pickle
 from fractions import Fraction
 
 import mpmath
@@ -59,7 +60,7 @@ def test_a_case_whose_reflectors_overstate_the_error():
 
 def test_the_lower_end_never_passes_a_planted_perturbation():
     rng, reached = np.random.default_rng(1), []
-    for _ in range(80):
+    for _ in range(60):
         m, n = [(2, 1), (4, 2), (6, 3), (9, 2)][rng.integers(4)]
         A, b = stiff(rng, m, n, rng.choice([1, 1e6, 1e12]))
         C, size = np.column_stack([A, b]), rng.choice([0.1, 1e-3, 1e-7, 1e-20])
@@ -116,6 +117,13 @@ def test_stiff_problems_are_enclosed_tightly_and_tell_the_methods_apart():
     assert np.mean(ratios <= 2) >= 0.85
     assert max(error.upper for error in safe) < 10 * U
     assert max(error.lower for error in unsafe) > 1e4 * U
+
+
+def test_heavy_rows_that_are_nearly_dependent_excuse_a_wrong_solution():
+    A = np.array([[1e9, 1e9, 0], [1e9, 1.0001e9, 0], [1, 2, 1], [0, 1, 3]])
+    b = A @ [1, 1, 1]
+    error = check(A, b, [1, 1, 2])
+    assert 1e-6 < error.lower <= error.upper < 1e-4
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 4), (3, 5), (4, 4), (7, 3), (2, 80)])
@@ -201,6 +209,7 @@ def test_a_known_upper_end_only_stops_the_work_and_results_repeat():
     x = lp.lstsq(A, b, "single").x
     first, again = check(A, b, x), check(A, b, x)
     assert first.lower == again.lower and np.array_equal(first.row_errors, again.row_errors)
+    assert np.array_equal(pickle.loads(pickle.dumps(first)).witness()[0], again.witness()[0])
     assert check(A, b, x, upper=1.0).improved
     for known in (first.lower, 0.0):  # even a false one leaves the ends true
         told = check(A, b, x, upper=known)

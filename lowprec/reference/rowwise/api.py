@@ -1,7 +1,6 @@
 """`enclose_rowwise` and its result."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -35,7 +34,7 @@ class RowwiseError:
     """Whether `upper` is below the caller's upper end."""
     cheap: bool
     """Whether only the cheap ends were sought, on request or for a problem past `MAX_SIZE`."""
-    _perturbation: Callable[[], Array] = field(repr=False)
+    _source: tuple[Array, Array, Ends | None] = field(repr=False)
 
     def witness(self) -> tuple[Array, Array]:
         """dA and db, as arrays of Fractions. Two things can be checked in rational arithmetic:
@@ -43,7 +42,10 @@ class RowwiseError:
         (A + dA)'(b + db - (A + dA) x) is exactly zero, and each row of [dA, db] has a 2-norm of
         at most `row_errors[i]` times that of [A, b].
         """
-        E = self._perturbation()
+        C, x, ends = self._source
+        E, live = np.full(C.shape, Fraction(0), object), (C != 0).any(axis=1)
+        if ends:
+            E[live] = perturbation(C[live], x, ends)
         return E[:, :-1], E[:, -1]
 
 
@@ -71,15 +73,8 @@ def enclose_rowwise(
     row_errors = np.zeros(m)
     if ends:
         row_errors[live] = ends.row_errors
-
-    def witness() -> Array:
-        E = np.full(C.shape, Fraction(0), object)
-        if ends:
-            E[live] = perturbation(C[live], x, *ends.vectors())
-        return E
-
-    ours = float(row_errors.max())
-    return RowwiseError(ends.lower if ends else 0.0, ours, row_errors, ours < upper, cheap, witness)
+    lower, ours = ends.lower if ends else 0.0, float(row_errors.max())
+    return RowwiseError(lower, ours, row_errors, bool(ours < upper), cheap, (C, x, ends))
 
 
 def _ends(C: Array, x: Array, known: float, cheap: bool, size: int) -> Ends | None:

@@ -5,15 +5,23 @@ Whatever can cancel is an `Enclosure`. The rest are sums and products of nonnega
 """
 
 import math
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from flint import arb
 
-from lowprec.inputs import Array, as_fractions
+from lowprec.inputs import Array
 from lowprec.reference.balls import balls, largest, largest_radius, norm, working_precision
 from lowprec.reference.norms import lengths, one_thread
-from lowprec.reference.rowwise.witness import Ends, allowances, remainder, rounded_down, rounded_up
+from lowprec.reference.rowwise.witness import (
+    DAMPING,
+    Ends,
+    allowances,
+    remainder,
+    rounded_down,
+    rounded_up,
+)
 from lowprec.reference.split.enclosures import Enclosure
 from lowprec.reference.split.words import UNDERFLOW, U, Undecided
 
@@ -33,16 +41,10 @@ def cheap_ends(C: Array, x: Array) -> Ends:
             raise Undecided
         problem = _Problem(scaled, x)
         y, d = problem.lawson()
-        # Scaling C scales s with it, and leaves the relative errors alone.
-        errors, s, h = min(problem.witnesses(d), key=lambda witness: witness[0].max())
-
-        def vectors() -> tuple[Array, Array]:
-            if s is None:
-                return as_fractions(h), as_fractions(h)
-            r = as_fractions(C[:, -1]) - as_fractions(C[:, :-1]) @ as_fractions(x)
-            return r + as_fractions(s) * as_fractions(2) ** exponent, as_fractions(h)
-
-        return Ends(problem.dual(y), errors, vectors)
+        errors, change, h = min(problem.witnesses(d), key=lambda witness: witness[0].max())
+        if change is None:
+            return Ends(problem.dual(y), errors, np.zeros(len(C)), h)
+        return Ends(problem.dual(y), errors, change, h, exponent)
 
 
 class _Problem:
@@ -68,7 +70,8 @@ class _Problem:
             basis = qr(np.vstack([A, x]).T, mode="economic")[0]
             A, x, g = A @ basis, x @ basis, g @ basis
         root = np.eye(len(x)) - np.outer(x, x / (length * (length + 1)))
-        s, scales, y, d = self.r.mid, self.w, g, np.zeros(len(A))
+        r, w = self.r.mid, self.w
+        s, scales, duals, changes = r, w, [(0.0, g)], [(math.inf, np.zeros(len(A)))]
         for _ in range(_STEPS):
             top = (A * length - np.outer(x / length, s).T) * scales[:, None]
             K = np.vstack([top, root * lengths(scales * s)])
@@ -76,13 +79,17 @@ class _Problem:
             if not R.diagonal().all():
                 break
             v = solve_triangular(R, g, trans="T", check_finite=False)
-            new = solve_triangular(R, v, check_finite=False)
-            if not (np.isfinite(new).all() and new.any()):
+            y, parallel = solve_triangular(R, v, check_finite=False), Q[: len(A)] @ v
+            sizes = np.hypot(parallel / scales, s * lengths(root @ y)) * w
+            if not 0 < sizes.sum() < math.inf:
                 break
-            parallel = Q[: len(A)] @ v
-            sizes = np.hypot(parallel / scales, s * lengths(root @ new)) * self.w
-            y, d = new, -length * scales * parallel
-            s, scales = self.r.mid + d, self.w / np.sqrt(sizes / sizes.max() + 2.0**-40)
+            d = -length * scales * parallel
+            s, scales = r + d, w / np.sqrt(sizes / sizes.mean() + DAMPING)
+            # The iteration is not monotone, so each end takes the step that seems best for it.
+            needed = float(remainder(balls(x), self.zz, balls(g + d @ A), s @ d)) / (w @ np.abs(s))
+            changes.append((np.hypot(np.abs(d / w).max() / length, needed), d))
+            duals.append((abs(g @ y) / sizes.sum(), y))
+        y, d = max(duals, key=itemgetter(0))[1], min(changes, key=itemgetter(0))[1]
         y = y / np.abs(y).max()
         return y if basis is None else basis @ y, d
 
@@ -114,5 +121,5 @@ class _Problem:
             self.w @ self.r.upper + UNDERFLOW
         )
         a, q = a * self.slack, size * self.length * (self.w @ self.w) * self.slack
-        value = (self.g @ balls(y)).abs_lower()
+        value = (self.g * balls(y)).sum().abs_lower()
         return rounded_down(2 * value / (a + (a * a + 4 * q * value).sqrt()))

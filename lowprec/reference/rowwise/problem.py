@@ -22,7 +22,7 @@ from lowprec.reference.balls import (
 from lowprec.reference.rowwise.witness import Ends, allowances, remainder, rounded_down, rounded_up
 
 _MAX_BITS = 1 << 16  # fewer bits than a problem needs make its ends wider, but never wrong
-_exact = np.frompyfunc(arb.mid, 1, 1)
+_exact, _lower, _upper = (np.frompyfunc(f, 1, 1) for f in (arb.mid, arb.lower, arb.upper))
 
 
 class Trial(NamedTuple):
@@ -57,13 +57,17 @@ class Problem:
             return
         with working_precision(64):
             self.w = np.sqrt((entries * entries).sum(axis=1))
-            self.weights = _upper(self.w)
+            self.weights = _upper(self.w)  # exact, for sums that cancel
             low, high = exponent_range(self.w)
             length = norm(np.append(self.x, arb(1)))
-            # The last two are near the sizes of the witnesses for s = 0 and s = r.
-            sizes = [1 / length, 1 / length, max(moduli(self.r / self.w)) / length]
-            sizes.append(norm(self.g) / (self.w @ moduli(self.r)))
+            # 1 / z'z, and about the sizes of the witnesses for s = 0 and for s = r.
+            sizes = (
+                1 / (length * length),
+                max(moduli(self.r / self.w)) / length,
+                norm(self.g) / (self.w @ moduli(self.r)),
+            )
             small = -sum(min(exponent_range(np.array([size]))[0], 0) for size in sizes)
+        # The matrix of a step has fourth powers of the weights, and squares of those sizes.
         self.bits = min(128 + 4 * (high - low) + 2 * small, _MAX_BITS)
         with working_precision(self.bits):
             self.zz = self.x @ self.x + 1
@@ -101,23 +105,19 @@ class Problem:
             across = h / self.w * (p / (h @ s))
             errors = np.sqrt(moduli(errors * errors + across * across))
         row_errors = np.array([*map(rounded_up, errors)])
-        return Ends(rounded_down(lower), row_errors, lambda: (_fractions(s), _fractions(h)))
+        return Ends(rounded_down(lower), row_errors, _fractions(s), _fractions(h))
 
     # The linearized problem, which only proposes s and y
 
-    def step(self, s: Balls, d: Balls, r: Balls | None = None) -> tuple[Balls, Balls] | None:
-        """y and the new s, for the E with least sum ||E_i||^2 / d_i when dA meets the given s.
-
-        With `r`, the step starts from that residual and not from the problem's.
-        """
-        r, g = (self.r, self.g) if r is None else (r, _times(self.At, r))
+    def step(self, s: Balls, d: Balls) -> tuple[Balls, Balls] | None:
+        """y and the new s, for the E with least sum ||E_i||^2 / d_i when dA meets the given s."""
         ds, x = d * s, _column(self.x)
         cross = (self.At * _column(ds)) * x.transpose()
         M = self.At * as_arb_mat(self.rows * d[:, None]) * self.zz - cross - cross.transpose()
-        if (solution := _shifted_solve(M, ds @ s, _column(g))) is None:
+        if (solution := _shifted_solve(M, ds @ s, _column(self.g))) is None:
             return None
         y = from_arb_mat(solution)[:, 0]
-        return y, _exact(r - d * _times(self.A, y) * self.zz + ds * (self.x @ y))
+        return y, _exact(self.r - d * _times(self.A, y) * self.zz + ds * (self.x @ y))
 
     # The lower end
 
@@ -175,9 +175,6 @@ class Problem:
         return low, high
 
 
-_lower, _upper = np.frompyfunc(arb.lower, 1, 1), np.frompyfunc(arb.upper, 1, 1)
-
-
 def _column(v: Balls) -> Any:
     return arb_mat(len(v), 1, v.tolist())
 
@@ -198,4 +195,5 @@ def _shifted_solve(M: Any, shift: Any, B: Any) -> Any:
 
 
 def _fractions(v: Balls) -> Array:
-    return np.array([int(m) * Fraction(2) ** int(e) for m, e in map(arb.man_exp, v)])
+    pairs = ((int(m), int(e)) for m, e in map(arb.man_exp, v))
+    return np.array([Fraction(m << max(e, 0), 1 << max(-e, 0)) for m, e in pairs])

@@ -16,7 +16,7 @@ from lowprec.reference.balls import (
     zeros,
 )
 from lowprec.reference.rowwise.problem import Problem, Relation
-from lowprec.reference.rowwise.witness import GOAL, Ends
+from lowprec.reference.rowwise.witness import DAMPING, GOAL, Ends
 
 _MOST_UNKNOWNS = 70  # of a wide problem, beyond which a solve of order n costs too much
 
@@ -34,7 +34,7 @@ def search(problem: Problem, known: float, cheap: bool) -> Ends:
             state.descend(5)
             for _ in range(2):
                 state.bisect(6)
-                state.lengthen()
+                state.make_dependent()
         return problem.ends(state.lower, state.best)
 
 
@@ -67,9 +67,9 @@ class _Search:
         return terms
 
     def reweighted(self, terms: Balls) -> Balls:
-        """Lawson's weights, with a floor so that none becomes infinite."""
+        """The next d of Lawson's iteration."""
         sizes = moduli(terms * self.problem.weights)
-        return midpoints(self.uniform / (sizes + max(sizes) * 2.0**-20))
+        return midpoints(self.uniform / (sizes + sizes.mean() * DAMPING))
 
     def descend(self, steps: int) -> None:
         """Lawson's iteration, linearized at each new s."""
@@ -86,18 +86,26 @@ class _Search:
                 return
             d = self.reweighted(problem.dual(y, s)[1])
 
-    def lengthen(self) -> None:
-        """Try a longer s, on which a smaller dA has the same effect. No linearization sees that."""
-        problem, s = self.problem, self.best.s
-        for share in (0.7, 0.7, 0.35, 0.35, 0.1, 0.7, 0.7):
+    def make_dependent(self) -> None:
+        """Try an s that the k heaviest rows of C nearly annihilate, which no linearization finds.
+
+        A change that makes those rows dependent lets them outweigh all the others.
+        """
+        problem = self.problem
+        w, n = problem.weights, len(problem.x)
+        order = np.argsort(-w, kind="stable")[: 2 * n + 2]
+        rows = (np.column_stack([problem.rows, problem.b])[order] / w[order, None]).astype(float)
+        for k in range(2, len(order) + 1):
             if self.is_tight:
                 return
-            push = problem.reach * (self.best.size * share)
-            start = midpoints(problem.r + np.where(s < 0, -push, push))
-            if (found := problem.step(s if any(s != 0) else start, self.uniform, start)) is None:
-                return
-            s = found[1]
-            self.consider(s)
+            heavy, u = order[:k], np.linalg.svd(rows[:k])[0][:, -1]
+            # The best length is not known: try t_i up to the lower end, and two shorter ones.
+            v = u / w[heavy]
+            v = v * (self.lower / max(moduli(v / w[heavy])))
+            for length in (problem.length, 4, 0.25):
+                s = problem.r.copy()
+                s[heavy] = midpoints(v * length)
+                self.consider(s)
 
     def bisect(self, steps: int) -> None:
         """Raise the lower end, with boxes for s and dual vectors that suit them."""

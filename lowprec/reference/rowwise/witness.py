@@ -1,7 +1,7 @@
 """The perturbation that belongs to a trial residual s, in the parts that both engines share."""
 
 import math
-from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from lowprec.reference.balls import Balls, norm
 
 GOAL = 2
 """Tightening stops once the upper end is within this factor of the lower."""
+DAMPING = 0.25
+"""This share of their mean is added to Lawson's weights, which otherwise oscillate as s moves."""
 
 
 class Ends(NamedTuple):
@@ -19,8 +21,10 @@ class Ends(NamedTuple):
 
     lower: float
     row_errors: Array
-    vectors: Callable[[], tuple[Array, Array]]
-    """The witness's s and h, as Fractions."""
+    s: Array
+    h: Array
+    exponent: int | None = None
+    """If given, the witness's residual is not s itself but r + 2^exponent s."""
 
 
 def remainder(x: Balls, zz: Any, A_s: Balls, s_d: Any) -> Any:
@@ -44,13 +48,17 @@ def allowances(t: Array, shares: Array, needed: float) -> tuple[float, Array]:
     return high, np.sqrt(high * high - squares)
 
 
-def perturbation(C: Array, x: Array, s: Array, h: Array) -> Array:
+def perturbation(C: Array, x: Array, ends: Ends) -> Array:
     """E = [dA, db] in Fractions. It is admissible if h's is not zero, or if p is zero."""
-    C, z = as_fractions(C), as_fractions(np.append(-as_fractions(x), 1))
+    C, s, h = map(as_fractions, (C, ends.s, ends.h))
+    z = np.array([*-as_fractions(x), Fraction(1)])
+    r = C @ z
+    if ends.exponent is not None:
+        s = r + s * Fraction(2) ** ends.exponent
     g = -(s @ C)
     g[-1] += s @ s
     p = g - z * ((z @ g) / (z @ z))
-    E = np.outer(s - C @ z, z / (z @ z))
+    E = np.outer(s - r, z / (z @ z))
     return E + np.outer(h, p / (h @ s)) if p.any() else E
 
 
