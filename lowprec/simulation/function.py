@@ -19,7 +19,7 @@ from lowprec.simulation.values import ON_PURPOSE, leaves, returned
 _WAY_OUT = f"{ON_PURPOSE}, call a function f as lp.native(f)(x): its results are rounded once."
 _NO_PLAIN_ARRAYS = (
     "A rounded number cannot go into an array of integers, or into code that is not simulated. "
-    "Make the array with dtype=float, or store int(x). "
+    "Make the array with dtype=float or store int(x); in place of such code, write a loop. "
 )
 
 
@@ -82,7 +82,9 @@ class Simulated:
 def _located(refused: Any, raised: BaseException) -> BaseException:
     """A refusal with the user's line, and with advice that holds in a simulated function."""
     message = str(refused).partition(ON_PURPOSE)[0]
-    message = _NO_PLAIN_ARRAYS if re.search(r"[Aa]dd like=", message) else message
+    if "add like=" in message.lower():
+        message = _NO_PLAIN_ARRAYS
+    message = re.sub(r"If it only checks.*?\(\)\. ", "", message)  # which advises A.numpy()
     places = [place for e in (raised, refused) for place in traceback.walk_tb(e.__traceback__)]
     theirs = [(frame.f_code, line) for frame, line in places if is_rebound(frame)]
     if theirs:

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.formats import as_format
+from lowprec.arithmetic.core import Arithmetic
+from lowprec.arithmetic.formats import Format, as_format
 from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.arrays import Rounded, RoundedArray, data_of, on_unit
+from lowprec.arrays.dtypes import RoundedDtype
 from lowprec.simulation.values import (
     OPERATORS,
     Seconds,
@@ -36,6 +38,7 @@ def _numpy(names: str) -> list[Any]:
     return [getattr(np, name) for name in names.split()]
 
 
+_DISPATCHED = np.ufunc, type(np.dot)
 _MAKERS = _numpy("zeros ones empty eye identity")
 _RANGES = _numpy("arange linspace logspace geomspace")
 _ONLY_LOOKING = _numpy(
@@ -79,9 +82,15 @@ def handler_for(function: Any, module: str) -> Handler:
         return partial(_generate, function)
     if package == "numpy":
         return partial(_generate if function in _RANGES else call_numpy, function)
+    if package == "numba" and getattr(function, "__name__", "") in ("jit", "njit"):
+        return _not_compiled
     if package == "time":
         return lambda unit, *args: mapped(_seconds, function(*plain(args)))
     return partial(_call_math if package == "math" else call_foreign, function)
+
+
+def _not_compiled(unit: ArithmeticUnit, function: Any = None, **options: Any) -> Any:
+    return function if callable(function) else lambda decorated: decorated
 
 
 def _seconds(x: Any) -> Any:
@@ -107,7 +116,8 @@ def _generate(function: Any, unit: ArithmeticUnit, /, *args: Any, **kwargs: Any)
     """A range or random numbers are data: each entry is rounded once."""
     if any(isinstance(x, RoundedArray) for x in leaves((args, kwargs))):
         raise refusal(f"{function.__name__} of an array", "Give it numbers, or use it on indices.")
-    return constants(unit, function(*plain(args), **plain(kwargs)))
+    args, kwargs = mapped(lambda x: float(x) if hasattr(x, "_mpf_") else x, plain((args, kwargs)))
+    return constants(unit, function(*args, **kwargs))
 
 
 def is_working_precision(unit: ArithmeticUnit, dtype: Any) -> bool:
@@ -122,6 +132,8 @@ def is_working_precision(unit: ArithmeticUnit, dtype: Any) -> bool:
 
 def call_numpy(function: Any, unit: ArithmeticUnit, /, *args: Any, **kwargs: Any) -> Any:
     """NumPy's own work on integers, and that of rounded arrays on everything else."""
+    if type(function) in _DISPATCHED and not kwargs and all(isinstance(x, Rounded) for x in args):
+        return function(*args)
     args, kwargs = original(args), original(kwargs)
     if len(args) == _DTYPE_POSITION.get(function, -2) + 1:
         args, kwargs["dtype"] = args[:-1], args[-1]
@@ -157,18 +169,20 @@ def _call_math(function: Any, unit: ArithmeticUnit, /, *args: Any, **kwargs: Any
     name = function.__name__
     if name in ("floor", "ceil", "trunc"):
         return whole(args[0], function)
+    if name == "prod":
+        return reduce(partial(operate, unit, "*"), args[0], kwargs.get("start", 1))
     if name == "isclose":
         return function(*plain(args), **plain(kwargs))
     if not has_floats(args) and not is_floating(exact := function(*args, **kwargs)):
         return exact
-    if name == "prod":
-        return reduce(partial(operate, unit, "*"), args[0], kwargs.get("start", 1))
+    if name == "log" and len(args) == 2:
+        return _call_math(function, unit, args[0]) / _call_math(function, unit, args[1])
     ufunc = getattr(np, name, None)
     if not isinstance(ufunc, np.ufunc) or name == "remainder":  # which is another function there
         raise refusal(f"math.{name}")
     if len(args) != ufunc.nin:
         raise refusal(f"math.{name} of {len(args)} numbers", f"Give it {ufunc.nin} at a time.")
-    result = call_numpy(ufunc, unit, *(_float(unit, x) for x in args))
+    result = call_numpy(ufunc, unit, _float(unit, args[0]), *map(_number, args[1:]))
     if result != result and all(x == x for x in args):
         raise ValueError("math domain error")  # which is how many a Cholesky code stops
     return result
@@ -206,8 +220,7 @@ def _pow(unit: ArithmeticUnit, base: Any, exp: Any, mod: Any = None) -> Any:
 
 def _to_whole(function: Any, unit: ArithmeticUnit, x: Any) -> Any:
     """np.floor and its kin are exact, so np.ceil(n / 2) need not pass through the format."""
-    result = function(plain(x))
-    return float(result) if isinstance(x, float) else constants(unit, result)
+    return float(function(x)) if isinstance(x, float) else call_numpy(function, unit, x)
 
 
 def finfo(unit: ArithmeticUnit, dtype: Any = float) -> Any:
@@ -242,10 +255,7 @@ def _refuse(error: Callable[[], Exception], /, *args: Any, **kwargs: Any) -> Any
 
 
 def _join(joiner: Any, unit: ArithmeticUnit, key: Any) -> Any:
-    """np.r_ and np.c_ only move entries."""
-    parts = key if isinstance(key, tuple) else (key,)
-    parts = mapped(lambda x: rounded(unit, x) if is_floating(x) else x, parts)
-    return constants(unit, joiner[plain(parts)])
+    return constants(unit, joiner[key])
 
 
 HANDLERS: dict[Any, Handler] = {
@@ -288,7 +298,7 @@ def array_attribute(unit: ArithmeticUnit, x: Any, name: str) -> Any:
     if not isinstance(x, Rounded):
         return getattr(x, name)
     if name == "dtype":
-        return np.dtype(float)
+        return np.dtype(float) if x._unit.format == unit.format else x.dtype
     if name == "tolist":
         return partial(_as_lists, x)
     if name == "item":
@@ -303,7 +313,7 @@ def _as_lists(x: Any) -> Any:
 
 
 def _astype(unit: ArithmeticUnit, x: Any, dtype: Any, *, copy: bool = True, **layout: Any) -> Any:
-    if isinstance(x, Rounded) and hasattr(dtype, "u"):  # an Arithmetic or a Format
+    if isinstance(x, Rounded) and isinstance(dtype, Arithmetic | Format | RoundedDtype):
         return x.astype(dtype)
     if not is_working_precision(unit, dtype):
         return np.asarray(whole(x)).astype(original(dtype))[()]

@@ -40,7 +40,7 @@ from lowprec.simulation.values import (
 )
 
 _LIBRARY_FOLDERS = (
-    str(Path(__file__).parents[1] / "_")[:-1],
+    *(str(folder / "_")[:-1] for folder in (Path(__file__).parents[1], Path(np.__file__).parent)),
     "<frozen",
     *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
 )
@@ -60,7 +60,8 @@ _PLAIN_TYPES = {RoundedArray: np.ndarray, RoundedScalar: np.float64}
 @cache
 def is_library(filename: str) -> bool:
     """Whether a file is part of Python, of lowprec or of an installed package."""
-    return filename.startswith(_LIBRARY_FOLDERS) or "site-packages" in Path(filename).parts
+    installed = {"site-packages", "dist-packages"} & set(Path(filename).parts)
+    return filename.startswith(_LIBRARY_FOLDERS) or bool(installed)
 
 
 class _Hook:
@@ -320,9 +321,16 @@ class Rebinding:
         def in_double(x: Any) -> Any:
             if isinstance(x, Rounded):
                 return x.numpy().astype(float)[()]
-            return originals.get(id(x), x) if callable(x) else x
+            if type(x) is MethodType:
+                return MethodType(in_double(x.__func__), originals.get(id(x.__self__), x.__self__))
+            x = originals.get(id(x), x) if callable(x) else x
+            if isinstance(getattr(x, "__globals__", None), _Globals):
+                raise refusal("lp.native of a nested function", "Define it at the top of the file.")
+            return x
 
-        function, args, kwargs = original(mapped(in_double, (function, args, kwargs)))
+        function, args, kwargs = original(
+            self._watched(mapped, in_double, (function, args, kwargs))
+        )
         return constants(self.unit, function(*args, **kwargs))
 
 

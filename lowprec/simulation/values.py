@@ -113,7 +113,7 @@ def is_floating(x: Any) -> bool:
     """Whether x is a plain floating-point number or array, real or complex."""
     if isinstance(x, np.ndarray | np.generic):
         return x.dtype.kind in "fc"
-    return isinstance(x, float | complex)
+    return isinstance(x, float | complex) or hasattr(type(x), "_mpf_")
 
 
 def has_floats(x: Any) -> bool:

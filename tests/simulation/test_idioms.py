@@ -33,16 +33,17 @@ class Pair(typing.NamedTuple):
     value: float
     def third(self): return self.value / 3
 BOX = Box()
-def f(x, k=3, one=1.0):
 """
-LINE = HEAD.count("\n") + 1
+MODULE = {"__name__": "__main__"}
+exec(compile(HEAD, "head.py", "exec"), MODULE)
 h = np.float16
 
 
 def run(body, arithmetic="half"):
-    namespace = {"__name__": "__main__"}
+    namespace = dict(MODULE)
     body = body if "return" in body else f"return {body}"
-    exec(compile(HEAD + "    " + body.replace("\n", "\n    "), "cell.py", "exec"), namespace)
+    source = f"def f(x, k=3, one=1.0):\n{body}".replace("\n", "\n    ")
+    exec(compile(source, "cell.py", "exec"), namespace)
     return lp.simulated(namespace["f"])(lp.array([1.0, 1.0], arithmetic))
 
 
@@ -54,11 +55,17 @@ THIRDS = [
     *("x.tolist()[0] / k", "x.item(0) / k", "getattr(x, 'tolist')()[0] / k"),
     *("np.mean([0, 0, 1])", "np.array([0, 0, 1]).mean()", "(np.arange(2) / k)[1]"),
     *("np.divide(1, k)", "np.divide.outer([1], [k])[0, 0]", "np.linspace(0, 1, 4)[1]"),
-    *("math.pow(k, -1)", "math.sqrt(1) / k", "math.prod([one, 1 / k])", "np.float64(1) / k"),
+    *(
+        "math.pow(k, -1)",
+        "math.sqrt(1) / k",
+        "math.prod(v for v in (one, 1 / k))",
+        "np.float64(1) / k",
+    ),
     *("np.sum([x[0], 0]) / k", "x.sum(dtype=float) / 6", "np.r_[x, 2][0] / k"),
     *("la.norm([1, 0]) / k", "norm(x[:1]) / k", "scipy.linalg.norm(x[:1]) / k"),
     *("scipy.linalg.hilbert(2)[1, 1]", "np.random.default_rng(0).uniform(1, 1, 2)[0] / k"),
     "from math import fabs\nreturn fabs(-1) / k",
+    "import numba\nreturn numba.njit(cache=True)(third)(math.ldexp(0.5, 1))",
     "class Local:\n  v = np.ones(1) / k\nreturn Local.v[0]",
 ]
 
@@ -121,6 +128,19 @@ def test_what_code_may_rely_on(claim):
     assert run(claim)
 
 
+@pytest.mark.parametrize(
+    "body", ["np.r_[x, 0.5][2]", "np.linspace(0, x[0], 3)[1]", "np.floor(x * 1.5)[0] / 2"]
+)
+def test_a_wide_format_leaves_no_plain_numbers(body):
+    assert run(f"{body} / 3", "quad").item() == (lp.array(0.5, "quad") / 3).item()
+
+
+def test_the_precision_changes_only_when_an_arithmetic_says_so():
+    wide = "y = x.astype(lp.Arithmetic('double'))\nreturn "
+    assert run(wide + "x.astype(y.dtype)[0] / 3").item() == 1 / 3
+    assert run(wide + "y.astype('double')[0] / 3").item() == h(1) / 3
+
+
 def test_math_reports_a_negative_root_as_it_does_in_double():
     assert run("try: math.sqrt(-x[0])\nexcept ValueError: return 'indefinite'") == "indefinite"
 
@@ -140,6 +160,7 @@ def test_native_runs_a_helper_in_double_and_rounds_once():
         ("math.fsum(x)", "fsum", "lp.native(math.fsum)(x)"),
         ("math.hypot(1, 2, 3)", "2 at a time", "math.hypot(math.hypot(1, 2), 3)"),
         ("SPARSE * 0.1", "Use arrays", "SPARSE.toarray() * 0.1"),
+        ("lp.native(lambda v: v / 3)(x)", "top of the file", "lp.native(scaled)(x)"),
         ("np.matrix(x)", "np.matrix", "np.array([x]) @ x"),
         ("np.zeros(2, np.float32)", "Write float", "np.zeros(2, float)"),
         ("np.zeros(2, complex)", "Write float", None),
@@ -152,12 +173,12 @@ def test_native_runs_a_helper_in_double_and_rounds_once():
     ],
 )
 def test_a_refusal_has_the_line_and_a_remedy_that_works(body, cause, remedy):
-    with pytest.raises(lp.LowprecError, match=rf"^cell.py, line {LINE}: .*{cause}.*lp.native"):
+    with pytest.raises(lp.LowprecError, match=rf"^cell.py, line 2: .*{cause}.*lp.native"):
         run(body)
     if remedy:
         assert run(remedy).arithmetic.format == lp.Arithmetic("half").format
 
 
 def test_a_refusal_stands_though_the_function_catches_it():
-    with pytest.raises(lp.LowprecError, match=f"line {LINE}: .*eigvalsh"):
+    with pytest.raises(lp.LowprecError, match=r"line 2: .*eigvalsh"):
         run("try: la.eigvalsh(np.eye(2))\nexcept ValueError: return 'indefinite'")
