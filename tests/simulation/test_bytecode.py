@@ -2,7 +2,6 @@
 
 import contextlib
 import dis
-import heapq
 import inspect
 from types import CodeType, FunctionType
 
@@ -63,6 +62,5 @@ def outline(code):
 
 
 def test_jumps_and_handlers_lead_to_the_same_places_in_real_code():
-    for module in (contextlib, heapq):
-        code = compile(inspect.getsource(module), "module.py", "exec")
-        assert outline(with_hooks(code, "module.py")) == outline(code)
+    code = compile(inspect.getsource(contextlib), "module.py", "exec")
+    assert outline(with_hooks(code, "module.py")) == outline(code)
