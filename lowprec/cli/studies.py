@@ -1,11 +1,15 @@
 """The commands `run` and `report`."""
 
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from lowprec.cli.application import BAD_INPUT
 from lowprec.cli.loading import LoadOption, load_functions
 from lowprec.cli.options import JsonOption, option
 from lowprec.cli.output import print_json, print_page, progress_bar
@@ -33,6 +37,10 @@ def run(
     scheduler: Annotated[
         str | None,
         option("Workers", "--scheduler", metavar="ADDRESS", help="Use a Dask cluster."),
+    ] = None,
+    time_limit: Annotated[
+        float | None,
+        option("Workers", "--time-limit", metavar="SECONDS", help="Pass over a longer case."),
     ] = None,
     load: LoadOption = None,
     dry_run: Annotated[
@@ -64,17 +72,21 @@ def run(
         return _copy(study, out or Path(), as_json)
 
     from lowprec.studies.reading.study import load_study
-    from lowprec.studies.running.runner import check_workers, run_loaded
+    from lowprec.studies.running.runner import Resources, run_loaded
 
-    check_workers(jobs, scheduler)
-    loaded = load_study(study, functions=load_functions(load))
+    resources = Resources(jobs, scheduler, time_limit, isolate_functions=True)
+    with _printing_to_stderr() if load else nullcontext():
+        loaded = load_study(study, functions=load_functions(load))
     loaded.load = [str(Path(path).expanduser().resolve()) for path in load or ()]
     if dry_run:
         return _count(loaded, as_json)
     folder = out or Path("results", loaded.name)
     try:
-        with progress_bar("Cases") as progress:
-            outcome = run_loaded(loaded, folder, jobs, scheduler, progress)
+        with progress_bar("Cases") as progress, ExitStack() as guards:
+            if load:
+                guards.enter_context(_printing_to_stderr())
+                guards.enter_context(_failing_on_exit())
+            outcome = run_loaded(loaded, folder, resources, progress)
     except KeyboardInterrupt:
         print("Finished cases are kept. Repeat the command to resume.", file=sys.stderr)
         raise
@@ -116,6 +128,39 @@ def report(
 
     names = [name.strip() for text in bounds for name in text.split(",")] if bounds else None
     _conclude(StudyOutcome(Results(folder)), as_json, True, measure, x, names, width)
+
+
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """As in a worker. A loaded file's top level and its generators always run in this process."""
+    sys.stdout.flush()
+    output = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(output, 1)
+        os.close(output)
+
+
+@contextmanager
+def _failing_on_exit() -> Iterator[None]:
+    """Keep a user's code that runs in this process from ending it with the status of success."""
+    leave, process = os._exit, os.getpid()
+
+    def leave_with_error(status: int) -> NoReturn:
+        if os.getpid() != process:  # a fork, such as those of multiprocessing
+            leave(status)
+        os.write(2, f"Error: Your code called os._exit({status}). Remove that call.\n".encode())
+        leave(BAD_INPUT)
+
+    os._exit = leave_with_error
+    try:
+        yield
+    finally:
+        os._exit = leave
 
 
 def _conclude(outcome: "StudyOutcome", as_json: bool, with_report: bool, *figures: Any) -> None:

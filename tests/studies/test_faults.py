@@ -99,6 +99,29 @@ def test_a_case_that_kills_every_worker_is_left_undone_alone(study):
     assert ids == [case for case in range(12) if case != 4]
 
 
+def test_a_case_that_only_waited_beside_a_fatal_one_is_stored(study):
+    class Shared(ThisProcess):
+        """As in Dask, a death fails every batch that was given to the worker."""
+
+        def capacity(self):
+            self.given = []
+            return 12
+
+        def submit(self, batch):
+            self.given.append(batch.cases[0].head["id"])
+            return super().submit(batch)
+
+        def result(self, future):
+            if 4 in self.given:
+                raise WorkerDied
+            return future.result()
+
+    loaded, written = load_study(study), []
+    with pytest.raises(lp.LowprecError, match=r"^Case 4 met"):
+        written.extend(dispatch(loaded, remaining_cases(loaded, ()), 12, Shared()))
+    assert len(b"".join(written).splitlines()) == 11
+
+
 @pytest.mark.parametrize("error", [FileNotFoundError, ImportError, EOFError])
 def test_what_a_users_function_raises_fails_its_case_alone(error, tmp_path):
     def sign(k, x):

@@ -42,6 +42,19 @@ def test_a_folder_of_format_1_opens(tmp_path):
     assert "Claim 2 is refuted" in lp.write_report(copy).read_text(encoding="utf-8")
 
 
+def test_records_of_format_1_have_the_settings_that_came_later(tmp_path):
+    copy = shutil.copytree(FORMAT_1, tmp_path / "copy")
+    where = 'where = { method = "elimination", tensor_core = "none" }'
+    with (copy / "study.toml").open("a") as file:
+        file.write(f'\n[[claim]]\nmeasure = "growth"\nat_most = 1e9\n{where}\n')
+    assert lp.run_study(copy / "study.toml", copy, jobs=1).verdicts[-1].tested == 3
+    old = records.decode((copy / "results.jsonl").read_bytes().splitlines()[0])
+    assert "method" not in old["options"]
+    for algorithm in ("qr", "lstsq"):
+        options = records.with_defaults(old, algorithm)["options"]
+        assert (options["method"], options["norms"]) == ("householder", "recompute")
+
+
 def test_a_study_of_format_1_keeps_its_meaning(tmp_path):
     lp.run_study(FORMAT_1 / "study.toml", tmp_path, jobs=1)
     for old, new in zip(

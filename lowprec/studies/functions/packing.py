@@ -32,11 +32,20 @@ class Functions:
 
     def __init__(self, named: Named) -> None:
         self._named = named
+        # These come first, since looking for helpers imports them.
+        self._digests_of_0_2 = {k: Dependencies(f, as_in_0_2=True).digest for k, f in named.items()}
         self._dependencies = {key: Dependencies(function) for key, function in named.items()}
+        self.digests = {key: found.digest for key, found in self._dependencies.items()}
+        self.helpers = {
+            f"{helper}, a helper of {key}": digest
+            for key, found in self._dependencies.items()
+            for helper, digest in found.find_helpers().items()
+        }
 
-    @property
-    def digests(self) -> dict[str, str]:
-        return {key: found.digest for key, found in self._dependencies.items()}
+    def fit_stored_digests(self, stored: Mapping[str, str]) -> None:
+        """Keep a folder's digests, if they are those that release 0.2.0 gives these functions."""
+        if stored == self._digests_of_0_2:
+            self.digests = self._digests_of_0_2
 
     def unpack(self) -> Named:
         return self._named
@@ -56,12 +65,15 @@ class Functions:
         added = [m for m in modules if sys.modules.get(m.__name__) is m and m.__name__ not in taken]
         for module in added:
             cloudpickle.register_pickle_by_value(module)
+        # cloudpickle sends only the globals that a function names.
+        hidden = [x for found in self._dependencies.values() for x in found.hidden_globals.items()]
         try:
-            _Pickler(content := io.BytesIO()).dump(dict(self._named))
+            _Pickler(content := io.BytesIO()).dump((dict(self._named), hidden))
         except Exception as error:
             raise LowprecError(
                 f"The study's functions cannot be sent to workers: {str(error)[:200]}. Create that "
-                "object inside the function, or run without workers, with jobs=1 (--jobs 1)."
+                "object inside the function, or run without workers: with jobs=1 (--jobs 1), and "
+                "no time limit."
             ) from None
         finally:
             for module in added:
@@ -89,10 +101,12 @@ class Packed:
         for file, lines in self._sources.items():  # so that an error can show the user's line
             linecache.cache[file] = (sum(map(len, lines)), None, lines, file)
         try:
-            named: Named = pickle.loads(self._content)
+            named, hidden = pickle.loads(self._content)
         except Exception as error:
             raise MachineError(
                 f"A worker cannot load the study's functions: {str(error)[:200]}. "
                 "Install the libraries that they use on every worker."
             ) from None
-        return named
+        for function, values in hidden:
+            function.__globals__.update(values)
+        return dict(named)

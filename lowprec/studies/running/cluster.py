@@ -3,6 +3,7 @@
 import logging
 import pickle
 import pkgutil
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from typing import Any
 
 from lowprec.errors import LowprecError, LowprecWarning, MachineError, missing_extra
 from lowprec.studies.running.cases import Batch, Finished
-from lowprec.studies.running.workers import WorkerDied, Workers
+from lowprec.studies.running.workers import Started, WorkerDied, WorkerProcess, Workers
 from lowprec.version import __version__
 
 _CONNECT_SECONDS = 10
@@ -21,6 +22,7 @@ _FETCH_SECONDS = 30
 _NO_WORKER_SECONDS = 600
 _LOGGERS = ("distributed.client", "distributed.batched", "distributed.core", "tornado.application")
 _RESUME = "repeat the command to resume"
+_OF_THIS_THREAD = threading.local()
 
 
 class _Run:
@@ -30,18 +32,27 @@ class _Run:
     that lacks lowprec fails the task, where it would otherwise die in receiving it.
     """
 
-    def __init__(self, batch: Batch) -> None:
-        self._batch = batch
+    def __init__(self, batch: Batch, time_limit: float | None) -> None:
+        self._batch, self._time_limit = batch, time_limit
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Batch.run, (self._batch,)
+        if self._time_limit is None:
+            return Batch.run, (self._batch,)
+        return _run_timed, (self._batch, self._time_limit)
+
+
+def _run_timed(batch: Batch, time_limit: float) -> Finished:
+    """Dask cannot stop a task, so its worker hands the batch to a process that can be ended."""
+    process: WorkerProcess = vars(_OF_THIS_THREAD).setdefault("process", WorkerProcess())
+    return process.run(batch, time_limit)
 
 
 class Cluster:
     """A Dask client behind the runner's interface."""
 
-    def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+    def __init__(self, client: Any, address: str, time_limit: float | None = None) -> None:
+        self._client, self._address, self._time_limit = client, address, time_limit
+        self._submitted: dict[Future[Any], Started] = {}
         self._start = f"dask worker {address} --nworkers=-1 --nthreads=1"
         with self._explaining_failures():
             threads = client.nthreads().values()
@@ -72,14 +83,21 @@ class Cluster:
         # Dask's own executor would fetch the result in the background, and if the connection broke
         # just then, it would never finish its future.
         ended: Future[Any] = Future()
-        task = pickle.dumps(_Run(batch), pickle.HIGHEST_PROTOCOL)
+        task = pickle.dumps(_Run(batch, self._time_limit), pickle.HIGHEST_PROTOCOL)
         with self._explaining_failures():
             self._client.submit(pickle.loads, task, pure=False).add_done_callback(ended.set_result)
+        cases = tuple(case.head["id"] for case in batch.cases)
+        self._submitted[ended] = Started(cases, time.monotonic())
         return ended
+
+    def under_way(self) -> list[Started]:
+        """Only the oldest batch, since Dask does not say which are running and which wait."""
+        return list(self._submitted.copy().values())[:1] if self._workers else []
 
     def result(self, future: Future[Any]) -> Finished:
         from distributed import KilledWorker
 
+        del self._submitted[future]
         try:
             with self._explaining_failures():
                 while (finished := _fetched(future.result())) is None:
@@ -94,6 +112,8 @@ class Cluster:
         with self._explaining_failures():
             workers = len(self._client.nthreads())
         now = time.monotonic()
+        if workers and not self._workers:  # the time spent waiting for one is no case's
+            self._submitted = {k: v._replace(time=now) for k, v in self._submitted.items()}
         if workers:
             self._empty_since = None
         elif self._empty_since is None and self._workers:
@@ -129,7 +149,7 @@ class Cluster:
 
 
 @contextmanager
-def cluster_workers(address: str) -> Iterator[Workers]:
+def cluster_workers(address: str, time_limit: float | None) -> Iterator[Workers]:
     """The workers of the scheduler at `address`."""
     try:
         from distributed import Client
@@ -144,7 +164,7 @@ def cluster_workers(address: str) -> Iterator[Workers]:
                 "`dask scheduler`, and give the address that it prints."
             ) from None
         try:
-            yield Cluster(client, address)
+            yield Cluster(client, address, time_limit)
         finally:
             client.close()
 

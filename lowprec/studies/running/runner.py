@@ -3,6 +3,8 @@
 import os
 import warnings
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +31,50 @@ from lowprec.studies.storing.writer import (
 )
 
 MAX_JOBS = 1024
+MAX_TIME_LIMIT = 10**6
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where cases run, and for how long. A choice that makes no sense is refused."""
+
+    jobs: int | None
+    scheduler: str | None
+    time_limit: float | None
+    isolate_functions: bool = False
+    """Whether the user's functions go to another process even if there is only one job."""
+
+    def __post_init__(self) -> None:
+        jobs, address, limit = self.jobs, self.scheduler, self.time_limit
+        if jobs is not None and address is not None:
+            raise LowprecError("Give jobs or a scheduler, not both: a cluster has its own workers.")
+        if jobs is not None and whole_number("jobs", jobs, 1) > MAX_JOBS:
+            raise LowprecError(
+                f"jobs is at most {MAX_JOBS}. For more workers, use a Dask scheduler."
+            )
+        if address is not None and not (isinstance(address, str) and address.strip()):
+            raise LowprecError(
+                f"scheduler must be an address, as tcp://HOST:PORT, not {address!r}."
+            )
+        is_number = isinstance(limit, Real) and not isinstance(limit, bool)
+        if limit is not None and not (is_number and 0 < limit <= MAX_TIME_LIMIT):
+            raise LowprecError(
+                f"time_limit (--time-limit) must be a number of seconds, above 0 and at most "
+                f"{MAX_TIME_LIMIT:,}, not {limit!r}."
+            )
+
+    def workers(self, study: Study, left: int) -> AbstractContextManager[Workers]:
+        """The workers for the `left` cases that the study still needs."""
+        limit = None if self.time_limit is None else float(self.time_limit)
+        if self.scheduler is not None and left:
+            return cluster_workers(self.scheduler, limit)
+        isolated = self.isolate_functions and bool(study.functions.digests)
+        if isolated and left:
+            try:
+                study.functions.check_portable()
+            except LowprecError:
+                isolated = False
+        return local_workers(max(1, min(self.jobs or available_cores(), left)), limit, isolated)
 
 
 def run_study(
@@ -39,6 +85,7 @@ def run_study(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    time_limit: float | None = None,
 ) -> StudyOutcome:
     """Run the cases of a study that the folder `out` does not yet have, and judge its claims.
 
@@ -51,16 +98,17 @@ def run_study(
         jobs: The number of workers on this machine; by default one for each core.
         scheduler: The address of a Dask scheduler, whose workers are used instead.
         progress: Called as cases finish, with the number done and the total.
+        time_limit: The seconds that each case may take. One that takes longer is not stored.
     """
-    return run_loaded(load_study(study, matrices), Path(out), jobs, scheduler, progress)
+    loaded = load_study(study, matrices)
+    return run_loaded(loaded, Path(out), Resources(jobs, scheduler, time_limit), progress)
 
 
 def run_loaded(
-    study: Study, folder: Path, jobs: int | None, scheduler: str | None, progress: Progress | None
+    study: Study, folder: Path, resources: Resources, progress: Progress | None
 ) -> StudyOutcome:
     """`run_study` for a study that has been read."""
     folder = Path(os.path.expanduser(folder))
-    check_workers(jobs, scheduler)
     _check_generator(study)
     _warn_of_repeats(study)
     _warn_of_idle_settings(study)
@@ -72,7 +120,7 @@ def run_loaded(
         done = 0 if earlier is None else earlier.done
         report = progress or (lambda done, total: None)
         report(done, study.cases)
-        with _workers(jobs, scheduler, study.cases - done) as workers:
+        with resources.workers(study, study.cases - done) as workers:
             if done < study.cases and not isinstance(workers, ThisProcess):
                 study.functions.check_portable()
             write_manifest(folder, study, earlier)
@@ -84,22 +132,6 @@ def run_loaded(
                     done += lines.count(b"\n")
                     report(done, study.cases)
         return _conclude(study, Results(folder))
-
-
-def check_workers(jobs: int | None, scheduler: str | None) -> None:
-    """Refuse a choice of workers that makes no sense."""
-    if jobs is not None and scheduler is not None:
-        raise LowprecError("Give jobs or a scheduler, not both: a cluster has its own workers.")
-    if jobs is not None and whole_number("jobs", jobs, 1) > MAX_JOBS:
-        raise LowprecError(f"jobs is at most {MAX_JOBS}. For more workers, use a Dask scheduler.")
-    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
-        raise LowprecError(f"scheduler must be an address, as tcp://HOST:PORT, not {scheduler!r}.")
-
-
-def _workers(jobs: int | None, scheduler: str | None, left: int) -> AbstractContextManager[Workers]:
-    if scheduler is not None and left:
-        return cluster_workers(scheduler)
-    return local_workers(max(1, min(jobs or available_cores(), left)))
 
 
 def _check_generator(study: Study) -> None:

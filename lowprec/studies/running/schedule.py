@@ -1,9 +1,12 @@
 """A study's cases in order, and their dispatch to workers in batches."""
 
+import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Container, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +18,8 @@ from lowprec.studies.reading.settings import is_random
 from lowprec.studies.reading.study import Study
 from lowprec.studies.running.cases import Batch, Case
 from lowprec.studies.running.faults import describe_error, is_machine_fault
-from lowprec.studies.running.workers import WorkerDied, Workers
+from lowprec.studies.running.workers import TimedOut, WorkerDied, Workers
+from lowprec.studies.storing.records import FLAT_NAMES
 from lowprec.studies.storing.writer import fingerprint
 from lowprec.version import __version__
 
@@ -26,6 +30,10 @@ _BATCH_ENTRIES = 100_000
 _DEATHS_ALLOWED = 2
 _FAULTS_IN_A_ROW = 100
 _FATAL_CASES_IN_A_ROW = 10
+# A case is named if it takes this many times as long as any before it, and this many seconds.
+_SLOW_FACTOR, _SLOW_SECONDS = 10, 10.0
+_DIED = "The worker died each time it took this case: it ran out of memory, crashed or exited"
+_TIMED_OUT = "Look for a loop that never ends, or raise time_limit (--time-limit)"
 
 
 class CaseProblems:
@@ -50,7 +58,7 @@ class CaseProblems:
             except Exception as error:
                 drawn = f"The matrix could not be made. {describe_error(error)}"
                 if is_machine_fault(error):
-                    raise _fault_error({case: str(drawn)}, 1, stopped=True) from error
+                    raise _fault_error(study, {case: str(drawn)}, 1, stopped=True) from error
             self._latest = draw, drawn
         return self._latest[1]
 
@@ -85,56 +93,117 @@ def dispatch(study: Study, cases: Iterator[Case], count: int, workers: Workers) 
     """The lines of `count` cases, a batch at a time as they finish.
 
     The cases of a batch whose worker died go again one by one. A case that goes on killing its
-    worker, or meets another fault of the machine, gets no line. That is raised once the others
-    are done; or sooner, if the machine seems able to do none.
+    worker, reaches the time limit or meets a fault of the machine gets no line. That is raised
+    once the others are done; or sooner, if the machine seems able to do none.
     """
     running: dict[Future[Any], tuple[Batch, int]] = {}
     again: deque[tuple[Batch, int]] = deque()
-    size, faults = 1, _Faults()
-    while count or again or running:
-        capacity = workers.capacity()  # this also notices a cluster that has gone
-        while (count or again) and len(running) < capacity:
-            if again:
-                batch, deaths = again.popleft()
-            else:
-                # Batches shrink towards the end, so that no worker is left with a long tail.
-                taken = _take(cases, max(1, min(size, count // capacity)))
-                batch = Batch(
-                    study.algorithm,
-                    study.measures,
-                    taken,
-                    __version__,
-                    study.functions,
-                    study.running_bounds,
-                )
-                deaths = 0
-                count -= len(taken)
-            running[workers.submit(batch)] = batch, deaths
-        wait(running, timeout=1, return_when=FIRST_COMPLETED)
-        for future in [future for future in running if future.done()]:
-            batch, deaths = running.pop(future)
-            try:
-                lines, seconds, undone = workers.result(future)
-            except WorkerDied:
-                if deaths < _DEATHS_ALLOWED:
-                    again += ((replace(batch, cases=[case]), deaths + 1) for case in batch.cases)
+    size, faults, watch = 1, _Faults(study), _SlowCaseWatch(study, workers)
+    with watch.running():
+        while count or again or running:
+            capacity = workers.capacity()  # this also notices a cluster that has gone
+            while (count or again) and len(running) < capacity:
+                if again and running and again[0][1] == _DEATHS_ALLOWED:
+                    break  # The last try is made alone: Dask blames all that waited on a worker.
+                if any(deaths == _DEATHS_ALLOWED for _, deaths in running.values()):
+                    break
+                if again:
+                    batch, deaths = again.popleft()
                 else:
-                    reason = "The worker died each time it took this case, perhaps out of memory."
-                    faults.add({batch.cases[0].head["id"]: reason}, _FATAL_CASES_IN_A_ROW)
-                continue
-            fitting = int(len(batch.cases) * _BATCH_SECONDS / max(seconds, 1e-6))
-            size = max(1, min(fitting, 2 * size, _BATCH_CASES))
-            if lines:
-                yield lines
-            faults.add(undone, _FAULTS_IN_A_ROW, progress=bool(lines))
+                    # Batches shrink towards the end, so that no worker is left with a long tail.
+                    taken = _take(cases, max(1, min(size, count // capacity)))
+                    batch, deaths = _batch(study, taken), 0
+                    count -= len(taken)
+                running[workers.submit(batch)] = batch, deaths
+            wait(running, timeout=1, return_when=FIRST_COMPLETED)
+            for future in [future for future in running if future.done()]:
+                batch, deaths = running.pop(future)
+                try:
+                    lines, seconds, undone = workers.result(future)
+                except TimedOut as error:
+                    (late,) = error.args
+                    if others := [case for case in batch.cases if case.head["id"] != late]:
+                        again.append((replace(batch, cases=others), deaths))
+                    faults.add({late: _TIMED_OUT}, _FAULTS_IN_A_ROW)
+                except WorkerDied:
+                    if deaths < _DEATHS_ALLOWED:
+                        again += ((replace(batch, cases=[one]), deaths + 1) for one in batch.cases)
+                    else:
+                        faults.add({batch.cases[0].head["id"]: _DIED}, _FATAL_CASES_IN_A_ROW)
+                else:
+                    each = max(seconds, 1e-6) / len(batch.cases)
+                    size = max(1, min(int(_BATCH_SECONDS / each), 2 * size, _BATCH_CASES))
+                    watch.longest = max(watch.longest, each)
+                    if lines:
+                        yield lines
+                    faults.add(undone, _FAULTS_IN_A_ROW, progress=bool(lines))
     if faults.count:
-        raise _fault_error(faults.first, faults.count, stopped=False)
+        raise _fault_error(study, faults.first, faults.count, stopped=False)
+
+
+def _batch(study: Study, cases: list[Case]) -> Batch:
+    return Batch(
+        study.algorithm, study.measures, cases, __version__, study.functions, study.running_bounds
+    )
+
+
+def _settings(study: Study, case: int) -> str:
+    """What tells a case from the others: its trial, and its place on each axis."""
+    draw, variant = divmod(case, study.variants)
+    index, trial = divmod(draw, study.trials)
+    arithmetic, options = divmod(variant, len(study.options))
+    point = {FLAT_NAMES.get(key, key): value for key, value in study.source.grid[index].items()}
+    point = study.arithmetics[arithmetic] | study.options[options] | point
+    shown = [key for key in dict.fromkeys(["method", *study.axes]) if key in point]
+    return ", ".join([*(f"{key} = {point[key]}" for key in shown), f"trial {trial}"])
+
+
+class _SlowCaseWatch:
+    """Names a case that is taking far longer than the rest, from a thread of its own."""
+
+    def __init__(self, study: Study, workers: Workers) -> None:
+        self.longest = 0.0
+        """The time of the slowest case that has finished."""
+        self._study, self._workers, self._finished = study, workers, threading.Event()
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        threading.Thread(target=self._watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            self._finished.set()
+
+    def _watch(self) -> None:
+        named = set()
+        while not self._finished.wait(_SLOW_SECONDS / 10):
+            # The first cases may have kernels to compile.
+            patience = _SLOW_SECONDS if self.longest else 3 * _SLOW_SECONDS
+            for cases, start in self._workers.under_way():
+                seconds = time.monotonic() - start
+                if cases not in named and seconds > max(patience, _SLOW_FACTOR * self.longest):
+                    named.add(cases)
+                    # Not a warning: a case that runs in this process has those switched off.
+                    print(self._notice(cases, seconds), file=sys.stderr, flush=True)
+
+    def _notice(self, cases: tuple[int, ...], seconds: float) -> str:
+        which = f"Case {cases[0]} ({_settings(self._study, cases[0])})"
+        if len(cases) > 1:
+            which += f", or another of its batch up to case {cases[-1]},"
+        others = "no case has finished"
+        if self.longest:
+            others = f"finished cases took up to about {self.longest:.2g} s"
+        return (
+            f"{which} has been under way for {seconds:.0f} s; {others}. To pass over such cases, "
+            "stop the run and resume it with time_limit (--time-limit SECONDS)."
+        )
 
 
 class _Faults:
     """The cases that were left undone: how many, and the first with its reason."""
 
-    def __init__(self) -> None:
+    def __init__(self, study: Study) -> None:
+        self._study = study
         self.first: dict[int, str] = {}
         self.count = self._in_a_row = 0
 
@@ -144,16 +213,19 @@ class _Faults:
         self.count += len(undone)
         self._in_a_row = 0 if progress else self._in_a_row + len(undone)
         if self._in_a_row >= limit:
-            raise _fault_error(self.first, self.count, stopped=True)
+            raise _fault_error(self._study, self.first, self.count, stopped=True)
 
 
-def _fault_error(first: dict[int, str], count: int, stopped: bool) -> MachineError:
+def _fault_error(study: Study, first: dict[int, str], count: int, stopped: bool) -> MachineError:
     ((case, reason),) = first.items()
     which = f"Case {case}" if count == 1 else f"{count:,} cases, the first of them case {case},"
     others = "The run has stopped, and finished cases are kept" if stopped else "The rest are done"
+    fault = "met a fault of the machine"
+    if reason == _TIMED_OUT:
+        fault = "reached the time limit" if count == 1 else "met the time limit or another fault"
     return MachineError(
-        f"{which} met a fault of the machine, which is not stored as a result. "
-        f"{reason.rstrip('.')}.\n{others}; `lowprec report` shows them. "
+        f"{which} {fault}, which is not stored as a result. {reason.rstrip('.')}.\n"
+        f"Case {case} has {_settings(study, case)}.\n{others}; `lowprec report` shows them. "
         "Put the fault right, and repeat the command to resume."
     )
 

@@ -5,6 +5,7 @@ one worker's death they fail every batch, not just the guilty one. Those of `mul
 import the caller's script again.
 """
 
+import faulthandler
 import math
 import os
 import pickle
@@ -12,15 +13,18 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import IO, Any, NamedTuple, Protocol
 
 from lowprec.errors import LowprecError
-from lowprec.studies.running.cases import Batch, Finished
+from lowprec.studies.running.cases import Batch, Case, Finished
 
 # Ctrl-C reaches the whole process group, and the parent alone should answer it.
 _PROGRAM = (
@@ -34,10 +38,23 @@ _THREAD_SETTINGS = (
     "VECLIB_MAXIMUM_THREADS",
 )
 _START_ATTEMPTS = 3
+_LOADERS = ("importlib._bootstrap", "numba.core.")
+_SAMPLE_SECONDS = 0.02
 
 
 class WorkerDied(Exception):
     """A worker's process ended while it had a batch."""
+
+
+class TimedOut(Exception):
+    """A worker was ended because the case whose id is the argument reached the time limit."""
+
+
+class Started(NamedTuple):
+    """When a case began; or several, if it is not known which of them is running."""
+
+    cases: tuple[int, ...]
+    time: float
 
 
 class Workers(Protocol):
@@ -50,7 +67,10 @@ class Workers(Protocol):
         """Start a batch."""
 
     def result(self, future: Future[Any]) -> Finished:
-        """The result of a batch that has ended. Raises `WorkerDied`."""
+        """The result of a batch that has ended. Raises `WorkerDied` or `TimedOut`."""
+
+    def under_way(self) -> list[Started]:
+        """The cases that are running. Another thread may ask."""
 
 
 def available_cores() -> int:
@@ -62,28 +82,50 @@ def available_cores() -> int:
     return cores or 1
 
 
+class _AnnouncedCases(list[Case]):
+    """Cases that call `announce` with their id as each is taken up."""
+
+    def __init__(self, cases: Iterable[Case], announce: Callable[[int], None]) -> None:
+        super().__init__(cases)
+        self._announce = announce
+
+    def __iter__(self) -> Iterator[Case]:
+        for case in super().__iter__():
+            self._announce(case.head["id"])
+            yield case
+
+
 class ThisProcess:
     """One worker, which is the caller."""
+
+    _started: Started | None = None
 
     def capacity(self) -> int:
         return 1
 
     def submit(self, batch: Batch) -> Future[Finished]:
         future: Future[Finished] = Future()
-        future.set_result(batch.run())
+        future.set_result(replace(batch, cases=_AnnouncedCases(batch.cases, self._start)).run())
+        self._started = None
         return future
 
     def result(self, future: Future[Finished]) -> Finished:
         return future.result()
 
+    def under_way(self) -> list[Started]:
+        return list(filter(None, [self._started]))
+
+    def _start(self, case: int) -> None:
+        self._started = Started((case,), time.monotonic())
+
 
 class Processes:
     """Worker processes, each fed through its standard input by a thread here."""
 
-    def __init__(self, count: int) -> None:
-        self._threads = ThreadPoolExecutor(count)
-        self._all = [_Process() for _ in range(count)]
-        self._idle: queue.LifoQueue[_Process] = queue.LifoQueue()
+    def __init__(self, count: int, time_limit: float | None) -> None:
+        self._threads, self._time_limit = ThreadPoolExecutor(count), time_limit
+        self._all = [WorkerProcess() for _ in range(count)]
+        self._idle: queue.LifoQueue[WorkerProcess] = queue.LifoQueue()
         for process in self._all:
             self._idle.put(process)
 
@@ -96,6 +138,9 @@ class Processes:
     def result(self, future: Future[Finished]) -> Finished:
         return future.result()
 
+    def under_way(self) -> list[Started]:
+        return list(filter(None, (process.started for process in self._all)))
+
     def close(self) -> None:
         """End the workers at once, whatever they are doing."""
         for process in self._all:
@@ -107,43 +152,54 @@ class Processes:
     def _run(self, batch: Batch) -> Finished:
         process = self._idle.get()
         try:
-            return process.run(batch)
+            return process.run(batch, self._time_limit)
         finally:
             self._idle.put(process)
 
 
 @contextmanager
-def local_workers(count: int) -> Iterator[Workers]:
-    """`count` workers on this machine."""
+def local_workers(
+    count: int, time_limit: float | None = None, isolated: bool = False
+) -> Iterator[Workers]:
+    """`count` workers on this machine. A single one is the caller, unless `isolated` or timed."""
     # macOS's Accelerate takes its limit on threads only from the environment, at start-up.
     limited = sys.platform != "darwin" or os.environ.get("VECLIB_MAXIMUM_THREADS") == "1"
-    if count == 1 and limited:
+    if count == 1 and limited and not isolated and time_limit is None:
         yield ThisProcess()
         return
-    processes = Processes(count)
+    processes = Processes(count, time_limit)
     try:
         yield processes
     finally:
         processes.close()
 
 
-class _Process:
+class WorkerProcess:
     """A worker that is started on first use, and again after it dies."""
 
     def __init__(self) -> None:
+        self.started: Started | None = None
         self._child: Any = None
         self._stopped = False
         self._changing = threading.Lock()
 
-    def run(self, batch: Batch) -> Finished:
+    def run(self, batch: Batch, time_limit: float | None) -> Finished:
         if self._child is None or self._child.poll() is not None:
             self._start()
+        reply: Finished | Exception | int = batch.cases[0].head["id"]
         try:
-            _send(batch, self._child.stdin)
-            reply: Finished | Exception = pickle.load(self._child.stdout)
+            _send((batch, time_limit), self._child.stdin)
+            while isinstance(reply, int):  # the id of the case that it has taken up
+                if self._child.stdout.peek(1).startswith(b"T"):  # faulthandler's "Timeout"
+                    self.reap()
+                    raise TimedOut(reply)
+                if isinstance(reply := pickle.load(self._child.stdout), int):
+                    self.started = Started((reply,), time.monotonic())
         except (OSError, EOFError, pickle.UnpicklingError):
             self.reap()
             raise WorkerDied from None
+        finally:
+            self.started = None
         if isinstance(reply, Exception):
             raise reply
         return reply
@@ -191,7 +247,7 @@ def serve() -> None:
         os.dup2(nothing.fileno(), 0)
     os.dup2(2, 1)
     import_module("scipy.linalg")
-    batches: queue.SimpleQueue[Batch] = queue.SimpleQueue()
+    batches: queue.SimpleQueue[tuple[Batch, float | None]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
@@ -206,12 +262,67 @@ def serve() -> None:
         replies.flush()
         while True:
             try:
-                reply: Finished | Exception = batches.get().run()
+                reply: Finished | Exception = _run_announced(*batches.get(), replies)
             except Exception as error:
                 reply = error
             sys.stdout.flush()  # what a user's function printed; a worker never exits normally
             _send(reply, replies)
     os._exit(0)
+
+
+def _run_announced(batch: Batch, time_limit: float | None, replies: IO[bytes]) -> Finished:
+    timer = None if time_limit is None else _Timer(time_limit, replies)
+
+    def announce(case: int) -> None:
+        _send(case, replies)
+        if timer:
+            timer.restart()
+
+    with timer.running() if timer else nullcontext():
+        return replace(batch, cases=_AnnouncedCases(batch.cases, announce)).run()
+
+
+class _Timer:
+    """Ends this worker once a case has had its time, not counting imports and compilation.
+
+    faulthandler does that even while compiled code holds the interpreter's lock. Its report,
+    on the pipe of replies, tells the parent why the worker ended.
+    """
+
+    def __init__(self, seconds: float, replies: IO[bytes]) -> None:
+        self._seconds, self._replies = seconds, replies
+        self._deadline = math.inf
+        self._changing, self._finished = threading.Lock(), threading.Event()
+
+    def restart(self) -> None:
+        with self._changing:
+            self._set(time.monotonic() + self._seconds)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        sampler = threading.Thread(target=self._discount_loading, args=[threading.get_ident()])
+        sampler.start()
+        try:
+            yield
+        finally:
+            self._finished.set()
+            sampler.join()
+            faulthandler.cancel_dump_traceback_later()
+
+    def _discount_loading(self, thread: int) -> None:
+        before = time.monotonic()
+        while not self._finished.wait(_SAMPLE_SECONDS):
+            stack, now = traceback.walk_stack(sys._current_frames()[thread]), time.monotonic()
+            if any(str(frame.f_globals.get("__name__")).startswith(_LOADERS) for frame, _ in stack):
+                with self._changing:
+                    self._set(self._deadline + now - before)
+            before = now
+
+    def _set(self, deadline: float) -> None:
+        self._deadline = deadline
+        if math.isfinite(deadline):
+            left = max(deadline - time.monotonic(), 0) + 2 * _SAMPLE_SECONDS
+            faulthandler.dump_traceback_later(left, file=self._replies, exit=True)
 
 
 def _send(message: object, pipe: IO[bytes]) -> None:

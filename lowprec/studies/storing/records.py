@@ -68,6 +68,17 @@ def decode(line: bytes) -> Record | None:
     return record if record["status"] in STATUSES else None
 
 
+def with_defaults(record: Record, algorithm: str) -> Record:
+    """A record with the settings that release 0.1.0 did not store, as it had no choice in them."""
+    if "method" in record["options"]:
+        return record
+    options = {"method": "elimination"}
+    if algorithm in ("qr", "lstsq"):
+        options = {"method": "householder", "norms": "recompute"}
+    arithmetic = record["arithmetic"] | {"tensor_core": "none"}
+    return record | {"options": options | record["options"], "arithmetic": arithmetic}
+
+
 def settings_of(record: Record) -> dict[str, Any]:
     """The matrix, arithmetic and options of a case, under their flat names."""
     matrix = {FLAT_NAMES.get(key, key): value for key, value in record["matrix"].items()}

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from lowprec.errors import LowprecError, LowprecWarning
-from lowprec.studies.storing.records import Record, decode, flatten, has_fields
+from lowprec.studies.storing.records import Record, decode, flatten, has_fields, with_defaults
 from lowprec.version import __version__
 
 FORMAT = "lowprec-results"
@@ -54,6 +54,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         and has_fields(manifest, _MANIFEST_FIELDS)
         and has_fields(manifest["study"], _STUDY_FIELDS)
         and isinstance(manifest["study"].get("functions", {}), dict)
+        and isinstance(manifest.get("helpers", {}), dict)
         and 0 < manifest["cases"] <= MAX_CASES
     ):
         raise LowprecError(
@@ -89,7 +90,7 @@ class Results:
             record = decode(line)
             if record is None:
                 raise LowprecError(f"{self._path} changed while it was read. Try again.")
-            yield record
+            yield with_defaults(record, self.study["algorithm"])
 
     def lines(self) -> Iterator[bytes]:
         """The lines of those records."""

@@ -105,6 +105,7 @@ def earlier_results(folder: Path, study: Study) -> Results | None:
         return None
     old = read_manifest(folder)["study"]
     study.fit_stored_measures(old["measures"])
+    study.functions.fit_stored_digests(old.get("functions", {}))
     new = study.to_dict()
     changed = [
         words
@@ -123,12 +124,28 @@ def earlier_results(folder: Path, study: Study) -> Results | None:
             "version of Python",
         )
     results = Results(folder)
+    _check_helpers(results, study)
     began_with = results.manifest["versions"][0]["lowprec"]
     if results.done < results.cases and began_with != __version__:
         raise different_study_error(
             folder, f"it was begun with lowprec {began_with}, and this is {__version__}"
         )
     return results
+
+
+def _check_helpers(results: Results, study: Study) -> None:
+    """Only those that both runs have are compared: a notebook gains and loses unrelated ones."""
+    stored, helpers = results.manifest.get("helpers"), study.functions.helpers
+    if stored is None and helpers:
+        warnings.warn(
+            f"{results.folder} has no digest of {next(iter(helpers))}. If you have edited any such "
+            "helper, the stored cases are from the old code: give another folder.",
+            LowprecWarning,
+            stacklevel=5,
+        )
+    for name, digest in helpers.items():
+        if stored and stored.get(name, digest) != digest:
+            raise different_study_error(results.folder, f"{name}, has changed")
 
 
 def different_study_error(folder: Path, difference: str) -> LowprecError:
@@ -155,6 +172,9 @@ def write_manifest(folder: Path, study: Study, earlier: Results | None) -> None:
         "study": study.to_dict(),
         "versions": versions,
     }
+    helpers = {} if earlier is None else earlier.manifest.get("helpers")
+    if helpers is not None:  # a folder begun without them cannot vouch for its first cases
+        manifest["helpers"] = helpers | study.functions.helpers
     with replacing(folder / MANIFEST) as file:
         file.write(json.dumps(manifest, indent=2, allow_nan=False).encode() + b"\n")
         _sync(file)
