@@ -60,6 +60,39 @@ def test_choosing_a_file(read, pack):
         read(pack({"a.mtx": MATRIX[:-2]}))
 
 
+def test_a_zip_is_an_npz_only_if_all_its_members_are_npy(read):
+    x = saved(np.save, np.ones(2))
+    with pytest.raises(LowprecError, match=r"several files: A\.mtx, x\.npy"):
+        read(both := zipped({"A.mtx": MATRIX, "x.npy": x}))
+    assert (read(both, variable="A")[0], read(both, variable="x")[0]) == (A, [[1], [1]])
+    assert read(zipped({"x.npy": x, "__MACOSX/._x.npy": b"\0"})) == ([[1], [1]], "")
+    assert "skipped README" in read(zipped({"x.npy": x, "README": b"About"}))[1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "target"), [(tarfile.LNKTYPE, "./d/a.mtx"), (tarfile.SYMTYPE, "a.mtx")]
+)
+def test_a_link_stands_for_a_member(read, kind, target):
+    stream = io.BytesIO(tar({"d/a.mtx": MATRIX}, bytes))
+    with tarfile.open(fileobj=stream, mode="a") as archive:
+        for name, leads_to in {"d/b.mtx": target, "d/c.mtx": "../../absent.mtx"}.items():
+            link = tarfile.TarInfo(name)
+            link.type, link.linkname = kind, leads_to
+            archive.addfile(link)
+    assert read(stream.getvalue(), variable="b.mtx")[0] == read(stream.getvalue())[0] == A
+    with pytest.raises(LowprecError, match="Unknown file"):
+        read(stream.getvalue(), variable="c.mtx")
+
+
+@pytest.mark.parametrize("name", ["a.mtx", "a.npy"])
+@pytest.mark.parametrize(("place", "value", "message"), [(8, 1, "encrypted"), (10, 9, "Deflate64")])
+def test_a_zip_that_cannot_be_opened_is_not_called_damaged(read, name, place, value, message):
+    content = bytearray(zipped({name: MATRIX}))
+    content[content.index(b"PK\x01\x02") + place] = value  # the flags, or the compression
+    with pytest.raises(LowprecError, match=message):
+        read(bytes(content))
+
+
 def test_damage_that_only_the_checksum_shows_is_found(read):
     for content in (tar({"a.mtx": MATRIX}, bytes), saved(np.save, np.eye(2)) + b"4\n"):
         damaged = gzip.compress(content, 0).replace(b"4\n", b"5\n")

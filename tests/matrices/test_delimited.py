@@ -290,3 +290,32 @@ def test_any_text_gives_a_matrix_or_a_reason(read, pieces):
 def test_matlabs_display_is_not_taken_for_a_heading(read, text):
     with pytest.raises(LowprecError, match="scales, splits and rounds"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        "#N/D",
+        "#N/B",
+        "#I/T",
+        "#N.A.",
+        "#\u041d/\u0414",
+        "#SAKNAS!",
+        "#¡DIV/0!",
+        "#VÆRDI!",
+        "#ÜBERLAUF!",
+    ],
+)
+@pytest.mark.parametrize(
+    "rows", ["1;2\n{};3\n4;5", '1,2\n4,5\n"{}",3', "{} 3\n1 2\n4 5", "1\n{}\n2"]
+)
+def test_a_spreadsheets_error_in_any_language_is_no_comment(read, error, rows):
+    line = rows[: rows.index("{")].count("\n") + 1
+    with pytest.raises(LowprecError, match=f"line {line}: "):
+        read(rows.format(error))
+
+
+def test_an_error_after_the_numbers_of_a_row_is_no_comment_either(read):
+    with pytest.raises(LowprecError, match="line 1: "):
+        read("1 2 #N/D\n3 4 #N/D\n")
+    assert read("#NOTE: two rows\n#A/B test\n1 2 #first\n3 4\n#END\n")[0] == [[1, 2], [3, 4]]

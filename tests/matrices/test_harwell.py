@@ -37,6 +37,26 @@ def test_types_and_fortran_fields(read, text, expected):
     assert read(text) == (expected, "")
 
 
+@pytest.mark.parametrize(
+    ("form", "values", "expected"),
+    [
+        ("(2G13.4)", "    3.000        4.000    \n   0.1000E-04\n", [3, 4, 1e-5]),
+        ("(2G13.4)", "    3.000       0.1000E-04\n    2.000\n", [3, 1e-5, 2]),
+        ("(2E11.4)", " 0.1000E 010.20000E+01\n 0.3000E 01\n", [1, 2, 3]),
+        ("(2E11.4)", "            0.2000E 01\n 0.3000E+01\n", [0, 2, 3]),
+        ("(2E11.4)", " 0.1000E+01\n 0.3000E+01\n", [1, 0, 3]),
+        ("(2E11.4)", " 0.1000E+01 0.2000E+01\n           \n", [1, 2, 0]),
+        ("(1X,2E10.3)", "  0.100E+01-0.200E 01\n 0.3000E+01\n", [1, -2, 3]),
+        ("(1P,F4.1,2X,0P,E8.1)", " 1.5       2.0\n 3.0\n", [0.15, 2, 0.3]),
+        ("(2X,2(F4.1))", "  11.522.5\n33.5\n", [11.5, 22.5, 33.5]),
+    ],
+)
+def test_fields_are_fixed_and_blanks_are_ignored(read, form, values, expected):
+    ((a, _), (b, c)), said = read(harwell(form=form, values=values))
+    assert [a, b, c] == expected
+    assert ("blank" in said) == (0 in expected)
+
+
 def test_a_right_hand_side(read):
     text = harwell(form="(2E11.4) (2F4.1)", values=VALUES + " 7.0 8.0\n", sides="F  1  0\n")
     assert read(text)[0] == [[1.5, 0], [-2, 0.3]]
@@ -65,6 +85,8 @@ def test_a_file_cut_anywhere_is_never_read_as_another_matrix(read):
         (harwell(size="99999 99999 3"), "more than the limit"),
         (harwell(size="1 2 3"), r"\(2, 1\) is no place in a 1 x 2"),
         (harwell(pointers="143"), "column pointers"),
+        (harwell(form="(999999999(9999E11.4))"), "not understood"),
+        (harwell(form="(1X,2F4.1)", values="-11.522.5\n 33.5\n"), "do not fit"),
         (harwell(form="(2A11)"), "not understood"),
         (harwell(form="(3F4.1)", values="  15 2.0 3.0\n"), "no decimal point"),
         (harwell(values=VALUES + " 4.0000E+00\n"), "beyond"),

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import posixpath
 import re
 import tarfile
 import tempfile
@@ -114,22 +115,55 @@ def _members(stream: IO[bytes], stack: ExitStack, request: Request) -> Iterator[
     if not start.startswith(ZIP_SIGNATURES):
         return None
     archive = stack.enter_context(zipfile.ZipFile(stream))
-    if any(name.endswith(".npy") for name in archive.namelist()):
-        return None
     if any(name in _SPREADSHEET_PARTS for name in archive.namelist()):
         raise request.error(
             "it is a spreadsheet or a document, which lowprec does not read. Save the sheet as CSV."
         )
-    files = (info for info in archive.infolist() if not info.is_dir())
-    return (Member(info.filename, info.file_size, partial(archive.open, info)) for info in files)
+    files = [
+        Member(info.filename, info.file_size, partial(_open_zipped, archive, info, request))
+        for info in archive.infolist()
+        if not info.is_dir()
+    ]
+    shown = [file for file in files if not file.is_hidden]
+    if shown and all(file.path.endswith(".npy") for file in shown):  # it is an .npz file
+        for file in shown:
+            file.open().close()  # to refuse one that is encrypted
+        return None
+    return iter(files)
+
+
+def _open_zipped(archive: zipfile.ZipFile, info: zipfile.ZipInfo, request: Request) -> IO[bytes]:
+    if info.flag_bits & 1:
+        raise request.error("it is encrypted. Unpack it with its password, and give the file.")
+    try:
+        return archive.open(info)
+    except NotImplementedError:
+        raise request.error(
+            "it is compressed in a way that Python cannot undo, such as Deflate64. Unpack it, and "
+            "give the file."
+        ) from None
 
 
 def _tar_members(archive: tarfile.TarFile, request: Request) -> Iterator[Member]:
-    """Sizes are checked on the way, since passing a member decompresses it."""
+    """Sizes are checked on the way, since passing a member decompresses it.
+
+    A link stands for the member that it names. It never leads out of the archive.
+    """
+    files: dict[str, Member] = {}
+    symbolic: dict[str, str] = {}
     for info in islice(archive, _MOST_MEMBERS):
         request.check_bytes(info.size)
+        path = posixpath.normpath(info.name)
         if info.isfile():
-            yield Member(info.name, info.size, partial(archive.extractfile, info))
+            files[path] = Member(info.name, info.size, partial(archive.extractfile, info))
+        elif info.islnk() and (target := files.get(posixpath.normpath(info.linkname))):
+            files[path] = replace(target, path=info.name)
+        elif info.issym():
+            symbolic[info.name] = posixpath.join(posixpath.dirname(path), info.linkname)
+    yield from files.values()
+    for name, link in symbolic.items():
+        if target := files.get(posixpath.normpath(link)):
+            yield replace(target, path=name)
 
 
 def _choose(members: Iterator[Member], request: Request) -> Member:
@@ -147,7 +181,7 @@ def _choose(members: Iterator[Member], request: Request) -> Member:
             raise request.unknown_error("file", wanted, [file.path for file in files])
     else:
         candidates = _suitesparse_member(candidates, request) or candidates
-    if len(candidates) > 1:
+    if len({file.open for file in candidates}) > 1:  # links to one file leave no choice
         paths = [file.path for file in candidates]
         raise ask_for_one(f"files: {listed(paths)}", paths[0], request)
     chosen = candidates[0]

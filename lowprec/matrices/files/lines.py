@@ -53,6 +53,8 @@ class Lines:
         errors = "surrogateescape" if encoding == "utf-8" else "replace"
         self._text = io.TextIOWrapper(stream, encoding, errors)
         self._request = request
+        self.line_ended = True
+        """Whether the latest line had its end, as the last of a file that was cut short has not."""
 
     def close(self) -> None:
         self._text.detach()  # the stream is its opener's to close
@@ -66,6 +68,7 @@ class Lines:
                     "Put each row on a line of its own, or save the matrix as .npy.",
                     number,
                 )
+            self.line_ended = line.endswith("\n")
             line = line.rstrip("\n\x1a")  # DOS programs end a file with Ctrl-Z
             yield number, line if line.isascii() else plain_ascii(line)
 
@@ -128,7 +131,7 @@ def content_lines(lines: Iterable[Line], request: Request) -> Iterator[Line]:
                 empty.add(number)
             else:
                 continue
-        elif _COMMENT.match(text) and not SPREADSHEET_ERROR.match(text.lstrip(' \t"')):
+        elif _is_comment(text):
             if EXACT_MARK not in text:
                 comments.add(number, text)
             if octave := _OCTAVE_TYPE.match(text):
@@ -143,13 +146,19 @@ def content_lines(lines: Iterable[Line], request: Request) -> Iterator[Line]:
         else:
             for blank in range(previous + 1, number) if previous else ():
                 empty.add(blank)
-            if any(mark in text for mark in "#%/!") and (remark := _END_COMMENT.search(text)):
+            remark = any(mark in text for mark in "#%/!") and _END_COMMENT.search(text)
+            if remark and _is_comment(text[remark.start() :]):
                 text, comment = text[: remark.start()], excerpt(text[remark.start() :])
                 request.note("end", f"skipped comments that end lines ({comment} on line {number})")
             yield number, text
         previous = number
     for tally in (asked, comments, empty):
         tally.report(request)
+
+
+def _is_comment(text: str) -> bool:
+    """A row may also start with #, if a spreadsheet's formula failed in its first cell."""
+    return bool(_COMMENT.match(text)) and not SPREADSHEET_ERROR.match(text.lstrip(' \t"'))
 
 
 def _check_octave(kind: str, count: int, line: int, request: Request) -> None:

@@ -37,7 +37,12 @@ _HEXADECIMAL = re.compile(
 )
 _COMPLEX = re.compile(r"\(?[-+\d.][-+\d.,e ]*\*?(i|j|im)\)?|[ij]", re.I)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|\u221e)", re.I)
-SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+(?=$|[,;\t]))")
+# What spreadsheets show for a failed formula, in any language: #N/D, #DIV/0!, #¿NOMBRE?.
+_UNMARKED_ERRORS = "NV|NA|NUL|SAKNAS|YOK|HIÁNYZIK|PUUTTUU|NEDOSTUPNÝ|NENÍ_K_DISPOZICI|GETTING_DATA"
+SPREADSHEET_ERROR = re.compile(
+    rf"#(?:(?:[^\W\d_a-z][/.][^\W\d_a-z]\.?|{_UNMARKED_ERRORS})(?!\w)"
+    r"|[¡¿]?[^\sa-z,;!?#]+[!?]|#+(?=$|[,;\t|\"]))"
+)
 _MISSING = re.compile(
     rf"(?i:n/?a|<na>|null|none|missing|true|false)|--?|[?.]|{SPREADSHEET_ERROR.pattern}"
 )
