@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lowprec.errors import LowprecError
 from lowprec.inputs import Array
 
 SINGULAR_VALUE_MODES = ("geometric", "arithmetic", "one-large", "one-small", "random")
@@ -93,15 +94,50 @@ def randsvd(
     rng = np.random.default_rng(seed)
     p = min(m, n)
     U, V = _orthonormal(m, p, rng), _orthonormal(n, p, rng)
-    position = np.linspace(0, 1, p)
-    sigma = {
-        "geometric": kappa**-position,
-        "arithmetic": np.linspace(1, 1 / kappa, p),
-        "one-large": np.where(position == 0, 1, 1 / kappa),
-        "one-small": np.where(position < 1, 1, 1 / kappa),
-        "random": kappa ** -np.concatenate([[0], np.sort(rng.random(max(p - 2, 0))), [1]])[:p],
-    }[mode]
-    return np.asarray((U * sigma) @ V.T)
+    return np.asarray((U * _singular_values(p, kappa, mode, rng)) @ V.T)
+
+
+@_family("symmetric positive definite with condition number kappa, or semidefinite")
+def spd(
+    n: int = 10,
+    kappa: float = 100.0,
+    mode: str = "geometric",
+    rank: int | str = "full",
+    spread: float = 1.0,
+    seed: int = 0,
+) -> Array:
+    """D U diag(lambda) U' D, with `rank` eigenvalues from 1 down to 1/kappa and the rest zero.
+
+    D has powers of two from about spread^-1/2 to spread^1/2, so it rounds nothing.
+    """
+    rng, r = np.random.default_rng(seed), n if isinstance(rank, str) else rank
+    U, eigenvalues = _orthonormal(n, r, rng), _singular_values(r, kappa, mode, rng)
+    if r == n:
+        A = (U * eigenvalues) @ U.T
+        A = np.tril(A) + np.tril(A, -1).T
+    else:
+        # Rounding would make the zero eigenvalues of either sign. With rows of norm about 1 on
+        # this grid, every partial sum of G G' is a multiple of 2^-52 below 2, and so is exact.
+        G = np.rint(U * np.sqrt(eigenvalues) * 2**26) / 2**26
+        A = G @ G.T
+    powers = np.rint(math.log2(spread) * _shuffled_exponents(n, rng)).astype(int)
+    return np.asarray(np.ldexp(A, np.add.outer(powers, powers)))
+
+
+def check_spd(n: int, kappa: float, rank: int | str, spread: float, **_: object) -> None:
+    """Refuse parameters with which binary64 could not keep the rank or the definiteness."""
+    r = n if isinstance(rank, str) else rank
+    if r > n:
+        raise LowprecError(f"rank is at most n, which is {n}, not {r}.")
+    # The grid moves G by at most 2^-27 sqrt(n r) in norm: half its least singular value, here.
+    limit = 1e15 if r == n else 2**52 / (n * r)
+    if kappa > limit:
+        raise LowprecError(
+            f"With kappa = {kappa:g}, rounding to binary64 could spoil the least eigenvalue of "
+            f"spd. Give at most 1e{math.floor(math.log10(limit))}, and use spread for more."
+        )
+    if spread > 1e250:
+        raise LowprecError("spd could underflow with that spread. Give at most 1e250.")
 
 
 @_family("normal rows in random order, their scales spanning spread")
@@ -112,8 +148,7 @@ def row_scaled(m: int = 10, n: int = 10, spread: float = 1e4, seed: int = 0) -> 
     """
     rng = np.random.default_rng(seed)
     B = rng.standard_normal((m, n))
-    exponents = np.linspace(-0.5, 0.5, m) if m > 1 else np.zeros(1)
-    return np.asarray(spread ** rng.permutation(exponents)[:, None] * B)
+    return np.asarray(spread ** _shuffled_exponents(m, rng)[:, None] * B)
 
 
 @_family("repeated heavy rows, on which blocked QR is unstable row-wise")
@@ -155,6 +190,23 @@ def wilkinson(n: int = 10) -> Array:
 def _grade(B: Array, d1: float, d2: float) -> Array:
     powers = np.arange(len(B))
     return np.asarray((d1**powers)[:, None] * B * d2**powers)
+
+
+def _shuffled_exponents(count: int, rng: np.random.Generator) -> Array:
+    return rng.permutation(np.linspace(-0.5, 0.5, count) if count > 1 else np.zeros(1))
+
+
+def _singular_values(p: int, kappa: float, mode: str, rng: np.random.Generator) -> Array:
+    """p numbers from 1 down to 1/kappa."""
+    position = np.linspace(0, 1, p)
+    sigma = {
+        "geometric": kappa**-position,
+        "arithmetic": np.linspace(1, 1 / kappa, p),
+        "one-large": np.where(position == 0, 1, 1 / kappa),
+        "one-small": np.where(position < 1, 1, 1 / kappa),
+        "random": kappa ** -np.concatenate([[0], np.sort(rng.random(max(p - 2, 0))), [1]])[:p],
+    }[mode]
+    return np.asarray(sigma)
 
 
 def _orthonormal(m: int, n: int, rng: np.random.Generator) -> Array:

@@ -53,6 +53,8 @@ class GalleryEntry:
         values = dict(self.defaults) | values
         if "n" in values:
             check_size((values.get("m", values["n"]), values["n"]), max_entries, self.name)
+        if self.build is families.spd:
+            families.check_spd(**values)
         return values
 
     def matrix(self, values: Mapping[str, Any]) -> Array:
@@ -92,8 +94,10 @@ def gallery(name: str, *, max_entries: int = MAX_ENTRIES, **parameters: object) 
 
 def _checked(name: str, value: Any) -> int | float | str:
     if name == "mode":
-        return choose("randsvd mode", value, families.SINGULAR_VALUE_MODES)
-    if name in ("m", "n", "heavy", "seed"):
+        return choose("mode", value, families.SINGULAR_VALUE_MODES)
+    if name == "rank" and isinstance(value, str) and value.lower() == "full":
+        return "full"
+    if name in ("m", "n", "rank", "heavy", "seed"):
         if isinstance(value, float) and value.is_integer():
             value = int(value)
         return whole_number(name, value, 0 if name == "seed" else 1)

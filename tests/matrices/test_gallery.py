@@ -1,12 +1,14 @@
 import json
 import math
 
+import flint
 import numpy as np
 import pytest
 import scipy.linalg
 
 from lowprec import LowprecError, gallery
 from lowprec.matrices import GALLERY
+from lowprec.matrices.families import SINGULAR_VALUE_MODES
 
 
 @pytest.mark.parametrize(
@@ -58,6 +60,32 @@ def test_randsvd(mode, sigma, shape):
     assert np.linalg.cond(gallery("randsvd", mode="random", **shape)) == pytest.approx(100)
 
 
+@pytest.mark.parametrize("mode", SINGULAR_VALUE_MODES)
+def test_spd_has_its_eigenvalues(mode):
+    for rank, tolerance in (8, 1e-10), (5, 1e-5):
+        eigenvalues = np.linalg.eigvalsh(gallery("spd", n=8, kappa=1e4, mode=mode, rank=rank))
+        assert eigenvalues[[-1, -rank]] == pytest.approx([1, 1e-4], rel=tolerance)
+
+
+@pytest.mark.parametrize("mode", SINGULAR_VALUE_MODES)
+@pytest.mark.parametrize(("rank", "kappa"), [(12, 1e15), (7, 5e13), (1, 1)])
+def test_spd_is_exactly_symmetric_and_semidefinite_of_its_rank(mode, rank, kappa):
+    for seed in range(5):
+        A = gallery("spd", n=12, kappa=kappa, mode=mode, rank=rank, spread=1e9, seed=seed)
+        assert (A == A.T).all()
+        exact = flint.fmpq_mat([[flint.fmpq(*x.as_integer_ratio()) for x in row] for row in A])
+        # The roots are real, so by Descartes' rule each change of sign is a positive eigenvalue.
+        signs = [(c > 0) - (c < 0) for c in reversed(exact.charpoly().coeffs())]
+        assert signs == [(-1) ** k for k in range(rank + 1)] + [0] * (12 - rank)
+
+
+def test_spd_is_scaled_by_powers_of_two_on_both_sides():
+    ratios = gallery("spd", n=5, spread=2**8) / gallery("spd", n=5)
+    scales = np.sqrt(np.diag(ratios))
+    assert sorted(scales) == [1 / 16, 1 / 4, 1, 4, 16]
+    assert (ratios == np.outer(scales, scales)).all()
+
+
 def test_row_scaled_spans_its_spread_in_random_order():
     scales = (gallery("row-scaled", m=9, n=2, spread=1e8) / gallery("randn", m=9, n=2))[:, 0]
     np.testing.assert_allclose(sorted(scales), 10.0 ** np.arange(-4, 5))
@@ -93,6 +121,10 @@ def test_only_the_seed_changes_a_matrix(name):
         ("van-loan", {"mu": math.nan}, "finite"),
         ("van-loan", {"mu": "big"}, "real number"),
         ("randsvd", {"kappa": 0.5}, "1 or more"),
+        ("spd", {"n": 3, "rank": 4}, "at most n"),
+        ("spd", {"rank": "half"}, "whole number"),
+        ("spd", {"kappa": 1e16}, "at most 1e15"),
+        ("spd", {"kappa": 1e15, "rank": 5}, "at most 1e13"),
         ("graded-b", {"d1": 1e100}, "overflows binary64"),
     ],
 )
