@@ -128,7 +128,8 @@ def _fields(items: str, scale: int) -> list[_Field]:
     if sum(int(n[:9] or 1) * len(group) for n, group in _GROUP.findall(items)) > _LONGEST_FORMAT:
         return []
     items = _GROUP.sub(lambda group: ",".join([group[2]] * int(group[1][:9] or 1)), items)
-    fields, column, position = [], 0, 0
+    fields: list[_Field] = []
+    column = position = 0
     while (item := _DESCRIPTOR.match(items, position)) and len(fields) < _LONGEST_FORMAT:
         position, scale = item.end(), int(item["scale"] or scale)
         if item["gap"] is not None:
