@@ -26,6 +26,13 @@ _CHECK_FIELDS = dict.fromkeys(("measure", "source", "kind", "verdict"), str) | {
 FLAT_NAMES = {"name": "matrix", "seed": "matrix_seed", "digest": "matrix_digest"}
 """The keys of a record's `matrix` that have another name in a flat row."""
 
+# A fact about that release's folders, which must not follow later changes of the defaults.
+_UNSTORED_IN_0_1 = {
+    "qr": {"method": "householder", "norms": "recompute"},
+    "lstsq": {"method": "householder", "norms": "recompute"},
+    "lu": {"method": "elimination"},
+    "solve": {"method": "elimination"},
+}
 _NOT_FINITE = {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
 
 
@@ -70,11 +77,9 @@ def decode(line: bytes) -> Record | None:
 
 def with_defaults(record: Record, algorithm: str) -> Record:
     """A record with the settings that release 0.1.0 did not store, as it had no choice in them."""
-    if "method" in record["options"]:
+    if "method" in record["options"] or algorithm not in _UNSTORED_IN_0_1:
         return record
-    options = {"method": "elimination"}
-    if algorithm in ("qr", "lstsq"):
-        options = {"method": "householder", "norms": "recompute"}
+    options = _UNSTORED_IN_0_1[algorithm]
     arithmetic = record["arithmetic"] | {"tensor_core": "none"}
     return record | {"options": options | record["options"], "arithmetic": arithmetic}
 
