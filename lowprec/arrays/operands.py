@@ -1,7 +1,6 @@
 """The way into the simulation: finding the unit of a call, and rounding what is plain."""
 
 from collections.abc import Iterator
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -38,14 +37,19 @@ def held_in(x: Any) -> Iterator[Held]:
 
 def common_unit(first: ArithmeticUnit, operands: Any) -> ArithmeticUnit:
     """The unit for an operation on an array of `first` and these operands."""
-    return reduce(meet, (x._unit for x in held_in(operands)), first)
+    if isinstance(operands, Held):
+        return first if operands._unit is first else meet(first, operands._unit)
+    if _is_nest(operands):
+        for item in operands:
+            first = common_unit(first, item)
+    return first
 
 
 def enter(unit: ArithmeticUnit, x: Any) -> Any:
     """The data of x, rounded to the format if x is plain. A number does not become an array."""
     if isinstance(x, Held):
         return x._data
-    if type(x) is float or (type(x) is int and abs(x) < 2**53):
+    if isinstance(x, float) or (type(x) is int and abs(x) < 2**53):
         return unit.round_input(float(x))
     if any(True for _ in held_in(x)):
         rows = [enter(unit, item) for item in x]
@@ -63,4 +67,4 @@ def enter_array(unit: ArithmeticUnit, x: Any) -> Any:
 def _is_nest(x: Any) -> bool:
     if isinstance(x, np.ndarray):
         return x.dtype.hasobject and x.ndim > 0
-    return isinstance(x, list | tuple)
+    return isinstance(x, (list, tuple))  # a union would be built anew at each call

@@ -40,6 +40,8 @@ def ranks(x: Array) -> Array:
 def compare(relation: Callable[..., Any], unit: ArithmeticUnit, a: Any, b: Any) -> Any:
     """A comparison. A plain operand is rounded, unless it lies beyond the format's range."""
     x, y = _threshold(unit, a), _threshold(unit, b)
+    if type(x) is float and type(y) is float and (x or y):
+        return relation(x, y)
     with np.errstate(invalid="ignore"):
         answer = relation(x, y)
         for given in (a, b):
@@ -97,6 +99,8 @@ def _threshold(unit: ArithmeticUnit, x: Any) -> Any:
     unit.state.flags = flags  # x < 1e-30 is no underflow
     if isinstance(x, list | tuple):
         return rounded
+    if type(x) is float and type(rounded) is float:
+        return x if abs(x) > unit.format.xmax else rounded
     given = as_real(x)
     return np.where(abs(given) > unit.format.xmax, given, rounded)
 

@@ -4,9 +4,10 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from numbers import Number
-from typing import Any, NoReturn, overload
+from typing import TYPE_CHECKING, Any, NoReturn, overload
 
 import numpy as np
+from numpy import float64, ndarray
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lowprec.arithmetic.core import Arithmetic, ArithmeticLike, as_arithmetic
@@ -15,6 +16,7 @@ from lowprec.arrays import conversions, functions, ufuncs
 from lowprec.arrays.dtypes import RoundedDtype, arithmetic_in, holds_numbers
 from lowprec.arrays.moving import destination
 from lowprec.arrays.operands import Held, common_unit, enter, held_in
+from lowprec.arrays.operators import add_operators
 from lowprec.arrays.refusals import into_plain_number, into_plain_type, no_attribute, not_simulated
 from lowprec.arrays.units import arithmetic_of, branch, new_unit
 from lowprec.errors import LowprecError
@@ -63,15 +65,24 @@ def on_unit(data: Any, unit: ArithmeticUnit) -> Any:
 
     Its events and its random numbers are the unit's. Indices and truth values stay plain.
     """
+    made: Rounded
     if isinstance(data, np.ndarray):
         if data.dtype.kind in "biu":
             return data
-        return RoundedArray(data, unit) if data.ndim else RoundedScalar(data[()], unit)
-    if isinstance(data, float) or hasattr(data, "_mpf_"):
-        return RoundedScalar(data, unit)
-    if isinstance(data, tuple | list):
+        if not data.ndim:
+            return on_unit(data.item(), unit)
+        made = RoundedArray()
+    elif isinstance(data, float):
+        made, data = RoundedScalar(), float(data)  # the unit is quickest on Python's own
+    elif hasattr(data, "_mpf_"):
+        made = RoundedScalar()
+    elif isinstance(data, tuple | list):
         return type(data)(on_unit(item, unit) for item in data)
-    return on_unit(data._data, data._unit) if type(data) is Held else data
+    else:
+        return on_unit(data._data, data._unit) if type(data) is Held else data
+    made._data = data
+    made._unit = unit
+    return made
 
 
 def _number(unit: ArithmeticUnit, value: Any) -> Any:
@@ -102,9 +113,14 @@ def _method(function: Any) -> Callable[..., Any]:
 
 
 class Rounded(Held, NDArrayOperatorsMixin):
-    """What rounded arrays and rounded numbers have in common."""
+    """What rounded arrays and rounded numbers have in common. `on_unit` makes them."""
 
     __slots__ = ()
+    if TYPE_CHECKING:
+
+        def __init__(self) -> None: ...
+    else:
+        __init__ = object.__init__  # one written in Python would slow every operation
 
     @property
     def arithmetic(self) -> Arithmetic:
@@ -122,17 +138,17 @@ class Rounded(Held, NDArrayOperatorsMixin):
     @property
     def shape(self) -> tuple[int, ...]:
         """As in NumPy."""
-        return tuple(np.shape(self._data))
+        return getattr(self._data, "shape", ())
 
     @property
     def ndim(self) -> int:
         """As in NumPy."""
-        return np.ndim(self._data)
+        return getattr(self._data, "ndim", 0)
 
     @property
     def size(self) -> int:
         """As in NumPy."""
-        return np.size(self._data)
+        return getattr(self._data, "size", 1)
 
     @property
     def dtype(self) -> RoundedDtype:
@@ -311,7 +327,7 @@ class RoundedScalar(Rounded):
     def _not_in_place(self, other: Any) -> Any:
         return NotImplemented
 
-    __iadd__ = __isub__ = __imul__ = __itruediv__ = __ipow__ = _not_in_place
+    __ipow__ = _not_in_place
 
 
 class RoundedArray(Rounded):
@@ -326,11 +342,26 @@ class RoundedArray(Rounded):
         return (on_unit(item, self._unit) for item in self._data)
 
     def __getitem__(self, index: Any) -> Any:
-        return on_unit(self._data[index], self._unit)
+        data = self._data[index]
+        made: Rounded
+        if type(data) is float64:
+            made = RoundedScalar()
+            made._data = float(data)
+        elif type(data) is ndarray and data.ndim:
+            made = RoundedArray()
+            made._data = data
+        else:
+            return on_unit(data, self._unit)
+        made._unit = self._unit
+        return made
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        self._unit = common_unit(self._unit, value)
-        self._data[index] = enter(self._unit, value)
+        kind = type(value)
+        if (kind is RoundedScalar or kind is RoundedArray) and value._unit is self._unit:
+            self._data[index] = value._data
+        else:
+            self._unit = common_unit(self._unit, value)
+            self._data[index] = enter(self._unit, value)
 
     def __contains__(self, value: Any) -> bool:
         return bool(np.any(self == value))
@@ -371,6 +402,7 @@ def _refuse(name: str, x: Rounded) -> NoReturn:
     raise no_attribute(name)
 
 
+add_operators(RoundedScalar, RoundedArray, on_unit)
 Number.register(RoundedScalar)  # for np.isscalar; a Real would be taken for a float
 for _name in dir(np.ndarray):
     if not _name.startswith("_") and not hasattr(RoundedArray, _name):

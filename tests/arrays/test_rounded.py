@@ -1,7 +1,9 @@
 """Views, mixing, events, random streams, printing, and the ways out that are closed."""
 
 import copy
+import itertools
 import math
+import operator
 import pickle
 import warnings
 from fractions import Fraction
@@ -12,7 +14,7 @@ import scipy.linalg
 
 import lowprec as lp
 from lowprec.arithmetic.unit import ArithmeticUnit
-from lowprec.arrays import data_of, on_unit
+from lowprec.arrays import Rounded, data_of, on_unit
 from tests.judges import assert_same_bits
 
 M = np.random.default_rng(0).standard_normal((40, 40))
@@ -196,6 +198,44 @@ def test_plain_operands_are_rounded_as_they_enter():
     assert x[0].item() == float(np.float16(1 / 3))
     assert x[0] == 1 / 3
     assert lp.array(2**60 + 1, "quad").item() == 2**60 + 1
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"rounding": "stochastic", "flip": 0.2}, {"format": "t=70", "rounding": "up"}]
+)
+def test_operators_give_the_bits_events_and_random_stream_of_their_ufuncs(settings):
+    def outcomes(pairs):
+        ar = lp.Arithmetic(**settings, seed=1)
+        A, other = lp.array([[0.3, 6e4], [-1e-4, 0]], ar), lp.array(0.7, ar)
+        rounded, seen = [A, A[0], A[0, 0], A[0, 1], A[1, 0], A[1, 1], other], []
+        for operation in pairs:
+            for a, b in itertools.product([*rounded, 0, 3, 0.1, np.float64(7)], repeat=2):
+                if isinstance(a, Rounded) or isinstance(b, Rounded):
+                    seen.append(repr(result := operation(a, b)))
+                    seen.append(getattr(result, "events", None))
+        return seen
+
+    def in_place(operation):
+        return lambda a, b: operation(copy.copy(a), b) if np.ndim(a) >= np.ndim(b) else None
+
+    names = {"add": np.add, "sub": np.subtract, "mul": np.multiply, "truediv": np.divide}
+    changing = {f"i{name}": ufunc for name, ufunc in names.items()}
+    names |= {"lt": np.less, "ge": np.greater_equal, "eq": np.equal, "ne": np.not_equal}
+    assert outcomes(getattr(operator, name) for name in names) == outcomes(names.values())
+    quick = (in_place(getattr(operator, name)) for name in changing)
+    assert outcomes(quick) == outcomes(map(in_place, changing.values()))
+
+
+def test_every_operation_asks_the_array_s_unit():
+    class Recorder:
+        def __getattr__(self, name):
+            asked.append(name)
+            return getattr(unit, name)
+
+    unit, asked = ArithmeticUnit(lp.Arithmetic("half")), []
+    v = on_unit(np.array([1.0, 2.0]), Recorder())
+    v -= 2 / v[0] * v + v[1]
+    assert sorted(asked) == ["add", "div", "mul", "round_input", "sub"]
 
 
 def test_a_threshold_beyond_the_range_is_no_event():
