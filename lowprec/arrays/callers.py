@@ -32,14 +32,7 @@ def numpy_name(frame: FrameType) -> str:
     return call.f_code.co_qualname if call else ""
 
 
-def users_line(frame: FrameType) -> tuple[str, int]:
-    """The nearest line outside lowprec and NumPy, and its `stacklevel` as seen from `frame`."""
-    within = [*_frames_within(frame, "lowprec", "numpy")]
-    outside = within[-1].f_back or within[-1]
-    return f"{outside.f_code.co_filename}, line {outside.f_lineno}", len(within) + 1
-
-
-def _frames_within(frame: FrameType | None, *packages: str) -> Iterator[FrameType]:
-    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in packages:
+def _frames_within(frame: FrameType | None, package: str) -> Iterator[FrameType]:
+    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] == package:
         yield frame
         frame = frame.f_back

@@ -5,15 +5,14 @@ stand in for them.
 """
 
 import math
-import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from lowprec.arithmetic.state import users_line
 from lowprec.arithmetic.unit import ArithmeticUnit
-from lowprec.arrays.callers import users_line
 from lowprec.arrays.operands import Held, enter, enter_array, held_in
 from lowprec.errors import LowprecWarning
 from lowprec.inputs import Array, as_real
@@ -60,11 +59,11 @@ def _warn_if_decided_by_underflow(
     wrong = zeros & ((relation(plain, 0) if first else relation(0, plain)) != relation(0, 0))
     if np.any(wrong):
         constant = np.broadcast_to(plain, np.shape(wrong))[wrong][0]
-        line, level = users_line(sys._getframe())
+        file, line, level = users_line()
         warnings.warn(
-            f"{line}: the constant {constant} rounds to 0 in {unit.format}, which reverses its "
-            "comparison with a zero. Compare with 0 itself, as in abs(x) <= 0, or with a constant "
-            f"of at least {unit.format.xmins} in size.",
+            f"{file}, line {line}: the constant {constant} rounds to 0 in {unit.format}, which "
+            "reverses its comparison with a zero. Compare with 0 itself, as in abs(x) <= 0, or "
+            f"with a constant of at least {unit.format.xmins} in size.",
             LowprecWarning,
             stacklevel=level,
         )

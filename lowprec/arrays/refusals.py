@@ -17,9 +17,7 @@ _REMEDIES = {
     "linalg.eigvals linalg.eigvalsh": "If it only checks the input, give it A.numpy().",
     "dot": "Use np.tensordot or @.",
     "linalg.matrix_power": "Write it with @, which fixes the order of the operations.",
-    "log2 exp2": "For exponents and powers of two, use np.frexp and np.ldexp.",
     "nextafter spacing": "The unit roundoff is x.arithmetic.u.",
-    "arctan2 arctan cos sin": "For a rotation, take r = np.hypot(a, b), c = a / r and s = b / r.",
     "arange linspace logspace geomspace": "Make it plain, then use np.array(plain, like=x).",
 }
 _REMEDY = {name: remedy for names, remedy in _REMEDIES.items() for name in names.split()}

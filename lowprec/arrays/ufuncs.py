@@ -5,22 +5,24 @@ import operator
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from lowprec.arithmetic import elementary
 from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.arrays import contractions, sums
-from lowprec.arrays.operands import Held, enter, enter_array
+from lowprec.arrays.operands import Held, enter, enter_array, held_in
 from lowprec.arrays.ordering import choose, compare, extreme, kinds
 from lowprec.arrays.refusals import not_simulated
 from lowprec.errors import LowprecError
-from lowprec.inputs import as_fractions
+from lowprec.inputs import as_fractions, as_real
 
 Handler = Callable[..., Any]
 """Takes the unit and NumPy's arguments. Its floats and mpf are numbers of the format."""
 
+# With bit flips, `hypot` and whole powers up to this are formed in fractions. `unit.elementary`
+# would draw other random numbers than the releases did.
 _LARGEST_POWER = 1024
 
 
@@ -47,24 +49,36 @@ def _exactly(finite: Handler, special: Handler, *operands: Any) -> Any:
         return np.frompyfunc(one, len(operands), 1)(*operands)
 
 
+def _elementary(name: str, unit: ArithmeticUnit, *operands: Any) -> Any:
+    return unit.elementary(name, *operands)
+
+
 def _hypot(unit: ArithmeticUnit, a: Any, b: Any) -> Any:
-    return unit.sqrt(_exactly(lambda p, q: p * p + q * q, np.hypot, a, b))
+    if unit.arithmetic.flip:
+        return unit.sqrt(_exactly(lambda p, q: p * p + q * q, np.hypot, a, b))
+    return unit.elementary("hypot", a, b)
 
 
 def _power(unit: ArithmeticUnit, base: Any, exponent: Any) -> Any:
-    power = float(exponent) if isinstance(exponent, Real) else math.nan
-    if not (power == 0.5 or (abs(power) <= _LARGEST_POWER and power.is_integer())):
-        raise not_simulated(
-            "power", f"(**), unless to 0.5 or one plain whole number up to {_LARGEST_POWER},"
-        )
-    x, k = enter(unit, base), int(power)
-    if power == 0.5:
-        return unit.sqrt(x)
-    if k == 0:
-        return unit.full(np.shape(x), 1.0)
-    if k == 2:
-        return unit.mul(x, x)
-    return unit.round(_exactly(lambda p: Fraction(p) ** k, lambda p: np.float64(p) ** k, x))
+    """A plain exponent is rounded like any operand, unless it is whole: its parity matters."""
+    x = enter(unit, base)
+    if any(True for _ in held_in(exponent)):
+        return unit.elementary("power", x, enter(unit, exponent))
+    k = as_real(exponent, "An exponent")[()]
+    if not np.ndim(k):
+        if k == 2:
+            return unit.mul(x, x)
+        if k == 0.5:
+            return unit.sqrt(x)
+        if k == 0:
+            return unit.full(np.shape(x), 1.0)
+        if unit.arithmetic.flip and abs(k) <= _LARGEST_POWER and k == (n := int(k)):
+            return unit.round(_exactly(lambda p: Fraction(p) ** n, lambda p: np.float64(p) ** n, x))
+    with np.errstate(invalid="ignore"):
+        whole = k % 1 == 0
+    if not np.all(whole):
+        k = np.where(whole, k, enter(unit, np.where(whole, 0.0, k)))[()]
+    return unit.elementary("power", x, k)
 
 
 def _ldexp(unit: ArithmeticUnit, x: Any, exponent: Any) -> Any:
@@ -122,6 +136,7 @@ _TO_WHOLE: dict[Any, Handler] = {
 }
 
 ELEMENTWISE: dict[Any, Handler] = {
+    **{getattr(np, name): _on_data(partial(_elementary, name)) for name in elementary.NAMES},
     np.add: _on_data(lambda unit, a, b: unit.add(a, b)),
     np.subtract: _on_data(lambda unit, a, b: unit.sub(a, b)),
     np.multiply: _on_data(lambda unit, a, b: unit.mul(a, b)),

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import overrides
 
 import lowprec as lp
+from lowprec.arithmetic import elementary
 from lowprec.arrays import Rounded
 from tests.judges import assert_same_bits, context
 
@@ -58,7 +59,12 @@ ROUNDING_UFUNCS = {
     "divide": HALF.div,
     "sqrt": HALF.sqrt,
     "square": HALF.square,
-    "hypot": HALF.hypot,
+    "power": HALF.pow,
+    "arctan2": HALF.atan2,
+    **{
+        name: getattr(HALF, name.replace("arc", "a"))
+        for name in elementary.NAMES - {"power", "arctan2"}
+    },
     "reciprocal": lambda x: HALF.div(1, x),
 }
 EXACT_UFUNCS = """absolute ceil floor rint trunc conjugate copysign equal fabs
@@ -89,8 +95,11 @@ def test_ufuncs(name, backend):
 @BACKENDS
 def test_powers_round_once(backend):
     x = lp.array(X, lp.Arithmetic("half", backend=backend))
-    for k in (-3, -1, 0, 1, 2, 3, 7.0):
+    for k in (-3, -1, 0, 1, 2, 3, 7.0, 2049, 1.5):
         assert_same(x**k, np.array([float(HALF.pow(v, gmpy2.mpfr(k))) for v in exactly(X)]))
+    assert_same(x ** (1 / 3), (x ** lp.array(1 / 3, x.arithmetic)).numpy())
+    assert_same(2**x, np.exp2(x).numpy())
+    assert_same(lp.array(-1, x.arithmetic) ** [2049, 4096, 0.1], np.array([-1, 1, np.nan]))
     assert_same(x**0.5, np.sqrt(x).numpy())
     for k in (-(10**6), -600, -20, 3, 600):
         power = gmpy2.mpfr(2) ** k
@@ -241,7 +250,7 @@ def test_decimals_deviations_and_imaginary_parts(backend):
 
 
 JUDGED = {*ROUNDING_UFUNCS, *EXACT_UFUNCS, *dict(CALLS)} | {
-    *("power", "ldexp", "einsum", "isclose", "allclose", "round", "around", "std", "imag"),
+    *("ldexp", "einsum", "isclose", "allclose", "round", "around", "std", "imag"),
     *("linalg.norm", "linalg.vector_norm", "linalg.matrix_norm", "result_type"),
 }
 
@@ -249,7 +258,7 @@ JUDGED = {*ROUNDING_UFUNCS, *EXACT_UFUNCS, *dict(CALLS)} | {
 def test_every_other_ufunc_is_refused_by_name():
     x = lp.array(M, "half")
     others = [u for u in overrides.get_overridable_numpy_ufuncs() if u.__name__ not in JUDGED]
-    assert len(others) > 50
+    assert len(others) > 30
     for ufunc in others:
         with pytest.raises(lp.LowprecError, match=rf"np\.{ufunc.__name__} is not simulated"):
             ufunc(*[x] * ufunc.nin)
