@@ -2,9 +2,13 @@
 
 import reprlib
 from collections.abc import Iterable
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 _MOST_CHOICES = 50
+
+on_command_line = ContextVar("on_command_line", default=False)
+"""Whether advice is to name flags, as opposed to Python's keywords."""
 
 
 class LowprecError(ValueError):

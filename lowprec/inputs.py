@@ -98,6 +98,11 @@ def as_fractions(x: Any) -> Any:
     return np.frompyfunc(_fraction, 1, 1)(x)
 
 
+def is_binary(x: Array) -> bool:
+    """Whether each of these finite numbers is an integer times a power of two."""
+    return all(value.denominator.bit_count() == 1 for value in as_fractions(x).flat)
+
+
 def _fraction(x: Any) -> Fraction:
     if not hasattr(x, "_mpf_"):
         return Fraction(x)

@@ -68,6 +68,11 @@ def analyze(
     values = {name: measurement.value for name, measurement in found.items()}
     checks = [check for measurement in found.values() for check in measurement.checks]
     row_errors = found[kind.rowwise].row_errors if kind.rowwise in found else None
+    history = kind.history(result, names, engine)
+    summary = (PROBLEMS[result.problem].summary or Summary)(
+        result, values, checks, row_errors, measure
+    )
+    summary.history = history
     return Report(
         run=describe(result, deferred=any(kind.measures[name].deferred for name in names)),
         measures=values,
@@ -76,10 +81,8 @@ def analyze(
         row_errors=row_errors,
         growth_by_stage=result.origin.details.get("growth_by_stage"),
         engines={name: measurement.engine for name, measurement in found.items()},
-        refinement=kind.history(result, names, engine),
-        _summary=(PROBLEMS[result.problem].summary or Summary)(
-            result, values, checks, row_errors, measure
-        ),
+        refinement=history,
+        _summary=summary,
     )
 
 

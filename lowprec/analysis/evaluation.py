@@ -73,21 +73,26 @@ class Evaluation:
         return values
 
     def measurement(self, name: str) -> Measurement:
-        """A measure beside its bounds, which are those of the worst part."""
-        value, rows, self._reached = math.nan, None, 0
+        """A measure beside its bounds. Each is shown for the worst part, or one that fails it."""
+        values, profiles, checks, self._reached = [], [], [], 0
         try:
-            measured = [self._first(lambda s: s.profile(name), part) for part in self._parts]
-            worst = max(self._parts, key=lambda part: measured[part][0])
-            value, rows = measured[worst]
-            if rows is not None and len(measured) > 1:
-                rows = np.max([errors for _, errors in measured if errors is not None], axis=0)
-            bounds = self._first(lambda s: s.bounds(name), worst)
-            if not self.needs_arb and any(_is_close(name, value, bound) for bound in bounds):
-                value, bounds = self._first(lambda s: (s.value(name), s.bounds(name)), worst, -1)
-            checks = [judge(name, value, bound) for bound in bounds]
+            for part in self._parts:
+                value, rows = self._first(lambda s: s.profile(name), part)
+                values.append(value)
+                profiles += [] if rows is None else [rows]
+                bounds = self._first(lambda s: s.bounds(name), part)
+                if not self.needs_arb and any(_is_close(name, value, bound) for bound in bounds):
+                    values[-1], bounds = self._first(
+                        lambda s: (s.value(name), s.bounds(name)), part, -1
+                    )
+                checks.append([judge(name, values[-1], bound) for bound in bounds])
+            shown = [max(each, key=_gravity) for each in zip(*checks, strict=True)]
+            value = max(values)
         except (Undefined, BreakdownError) as obstacle:
-            checks = [undefined(name, value, _cause(obstacle))]
-        return Measurement(value, checks, rows, self._engines[self._reached].name)
+            value = max(values) if len(values) == len(self._parts) else math.nan
+            shown = [undefined(name, value, _cause(obstacle))]
+        by_row = np.max(profiles, axis=0) if len(profiles) == len(self._parts) else None
+        return Measurement(value, shown, by_row, self._engines[self._reached].name)
 
     def _first(self, compute: Callable[[Measures], T], part: int, start: int = 0) -> T:
         with working_precision(WORKING_BITS), one_thread(self._size):
@@ -112,6 +117,10 @@ class Evaluation:
             measures.with_running_bounds = self._running_bounds
             self._latest[engine] = part, measures
         return self._latest[engine][1]
+
+
+def _gravity(check: Check) -> tuple[bool, bool, float]:
+    return check.verdict == "violated", check.verdict == "exceeded", check.measured
 
 
 def _is_close(name: str, value: float, bound: Bound) -> bool:

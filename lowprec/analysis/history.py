@@ -6,16 +6,14 @@ from typing import Any
 
 from lowprec.analysis.labels import measure_label
 from lowprec.display.figures import series_styles
-from lowprec.display.page import Block, Cell, Table, plain_number, scientific
+from lowprec.display.page import Block, Cell, Table, scientific
 
 _OUTCOMES = {
-    "converged": "converged in {}",
+    "converged": "converged in {}, by the test that its last correction is at most 2 u of x",
     "stalled": "stalled after {}",
     "diverged": "diverged, and was stopped after {}",
-    "unfinished": "had not converged when it reached its limit of {}",
+    "unfinished": "had not converged at its limit of {}",
 }
-_SUSPECT = 10
-"""A converged solution is pointed out if it errs by more than this many u."""
 
 
 @dataclass(frozen=True)
@@ -33,19 +31,12 @@ class History:
     iterations: list[int]
     """Those of GMRES in each step."""
 
-    def sentence(self, u: float) -> str:
-        """The outcome, and where it left the forward error."""
-        steps = len(self.corrections)
-        text = "The refinement " + _OUTCOMES[self.outcome].format(_count(steps, "step"))
+    def sentence(self) -> str:
+        """The outcome, as the method saw it."""
+        steps = _count(len(self.corrections), "step")
         if any(self.iterations):
-            text += f" ({_count(sum(self.iterations), 'GMRES iteration')})"
-        error = self.errors.get("forward.x", [math.nan])[-1]
-        if math.isnan(error):
-            return f"{text}."
-        size = f"{scientific(error)}" if error > 0.01 else f"{plain_number(error / u)} u"
-        if self.outcome == "converged" and error > _SUSPECT * u:
-            return f"{text} by its own test, yet the forward error is {size}."
-        return f"{text}, with a forward error of {size}."
+            steps += f" ({_count(sum(self.iterations), 'GMRES iteration')})"
+        return f"The refinement {_OUTCOMES[self.outcome].format(steps)}."
 
     def table(self) -> Block:
         """One row for each iterate."""
@@ -73,4 +64,4 @@ class History:
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"{number} {noun}{'' if number == 1 else 's'}"

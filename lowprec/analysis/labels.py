@@ -17,7 +17,10 @@ BOUND_LABELS = {
 """By family, from the best founded."""
 _DEFINED = {
     "orthogonality": ("loss of orthogonality", r"\|Q^TQ - I\,\|_2"),
-    "backward.factors": ("backward error", r"\;\mathrm{max}_i\, |r_i|\,/\,(|L||U||x|)_i"),
+    "backward.factors": (
+        "backward error against the factors",
+        r"\;\mathrm{max}_i\, |r_i|\,/\,(|L||U||x|)_i",
+    ),
 }
 _NOUNS = {"backward": "backward error", "growth": "growth factor"}
 _QUALIFIERS = {"rowwise": "row-wise", "columnwise": "column-wise"}
@@ -38,6 +41,8 @@ def chosen_families(given: str | Iterable[str], others: Iterable[str] = ()) -> l
 def measure_words(measure: str) -> str:
     """A measure in words."""
     noun, _, qualifier = measure.partition(".")
+    if measure == "residual.constraints":
+        return "residual of the constraints"
     if noun == "forward":
         return f"forward error in {qualifier}"
     if measure in _DEFINED:
@@ -50,4 +55,4 @@ def measure_label(measure: str, over_u: bool = False) -> str:
     label = re.sub(r" in (\w)$", r" in $\1$", measure_words(measure))
     if measure in _DEFINED:
         label += f" ${_DEFINED[measure][1]}$"
-    return label + " / $u$" * over_u
+    return f"{label} / $u$" if over_u else label

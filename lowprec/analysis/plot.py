@@ -46,7 +46,7 @@ def plot_report(
             lower.append((row_errors / u, "", "row of $A$", "row-wise error / $u$"))
     if growth is not None:
         lower.append((growth, "-", "stage", measure_label("growth.rowwise")))
-    heights = [0.7 + 0.2 * max(len(errors), 1), *[1.9] * (bool(lower) + bool(refinement))]
+    heights = [0.7 + 0.2 * max(len(errors), 1), *(1.9 for part in (lower, refinement) if part)]
     caption = f"{title(run)}; {run.arithmetic}. Vacuous bounds above {_FARTHEST} are left out."
     figure = new_figure(width, sum(heights), caption)
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]

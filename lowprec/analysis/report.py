@@ -11,6 +11,7 @@ from lowprec.analysis.plot import plot_report
 from lowprec.analysis.run import Run
 from lowprec.analysis.summary import Summary
 from lowprec.analysis.table import circumstances, long_table, short_table, title
+from lowprec.analysis.trials import Remedy
 from lowprec.display import Displayed
 from lowprec.display.figures import Figure
 from lowprec.display.json import strict_json
@@ -46,9 +47,18 @@ class Report(Displayed):
 
     @property
     def summary(self) -> str:
-        """The answer in a few sentences. To find the cause of a failure, it repeats the run."""
-        opening = f"{self.refinement.sentence(self.u)} " if self.refinement else ""
-        return (opening + (self._summary.text if self._summary else "")).strip()
+        """The answer in a few sentences. After a failure, it repeats the run."""
+        return self._summary.text if self._summary else ""
+
+    @property
+    def remedy(self) -> Remedy | None:
+        """The change to the call that the summary advises, with the value that it gives."""
+        return getattr(self._summary, "remedy", None)
+
+    @property
+    def as_given(self) -> dict[str, float]:
+        """The forward errors against the data as given, if rounding changed them and A is small."""
+        return dict(getattr(self._summary, "as_given", {}))
 
     @property
     def stable(self) -> dict[str, bool | None]:
@@ -64,7 +74,12 @@ class Report(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The report as strict JSON, in which a number that is not finite is null."""
-        answer = {"summary": self.summary, "stable": self.stable}
+        answer: dict[str, Any] = {
+            "summary": self.summary,
+            "stable": self.stable,
+            "as_given": self.as_given,
+        }
+        answer["remedy"] = self.remedy and self.remedy.to_dict()
         checks = list(map(asdict, self.checks))
         results = {"measures": self.measures, "checks": checks, "omitted": self.omitted}
         if self.refinement:

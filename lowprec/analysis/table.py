@@ -25,6 +25,7 @@ from lowprec.display.page import (
     plain_number,
     scientific,
 )
+from lowprec.errors import on_command_line
 
 _TONES = {"violated": "bad", "exceeded": "doubtful", "holds": "good"}
 _GLOSSES = {
@@ -67,10 +68,12 @@ def circumstances(run: Run) -> dict[str, str]:
     events = run.events.in_words(run.shape[1], run.Q_events) if run.events else ""
     lines = {
         "arithmetic": f"{ar}; u = 2^{math.log2(ar.u):.0f} = {ar.u:.2e}",
-        "method": ", ".join(filter(None, (run.method, "not simulated" * run.native, options))),
+        "method": ", ".join(
+            filter(None, (run.method, "not simulated" if run.native else "", options))
+        ),
         "scaling": "" if run.scaling == "none" else run.scaling,
         "input": rounding,
-        "events": events + " (only those that show in the result)" * run.native,
+        "events": f"{events} (only those that show in the result)" if run.native else events,
         "xi": "" if run.xi is None else f"{plain_number(run.xi)}, how far b outgrew the rows of A",
     }
     return {label: text for label, text in (lines | run.notes).items() if text}
@@ -96,11 +99,12 @@ def short_table(
     header = ["measure", "value", "in u", "bound", "kind", "verdict"]
     standings = [check.standing for check in checks if check.verdict != "undefined"]
     outcome = "One is VIOLATED" if "violated" in standings else "No proved bound is violated"
+    how = "--all-bounds" if on_command_line.get() else "report.all_bounds()"
     glosses = "".join(f"{gloss} " for word, gloss in _GLOSSES.items() if word in words)
-    rest = f"Error bounds are in u. {glosses}{outcome}; --all-bounds shows all {len(standings)}."
+    rest = f"Error bounds are in u. {glosses}{outcome}; {how} shows all {len(standings)}."
     return [
         Table(header, rows, "<>>><<"),
-        " ".join([*_left_out(omitted), rest * bool(standings)]).strip(),
+        " ".join([*_left_out(omitted), rest if standings else ""]).strip(),
     ]
 
 

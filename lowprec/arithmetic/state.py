@@ -3,6 +3,7 @@
 import hashlib
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +64,10 @@ class State:
     def draw(self, count: int) -> NDArray[np.float64]:
         """The random numbers of `count` fresh counters."""
         return np.asarray(uniform(np.arange(count, dtype=np.uint64) + self.reserve(count)))
+
+    def raise_events(self, names: Iterable[str]) -> None:
+        """Set the flags with these names."""
+        self.flags |= sum(_FLAGS[name] for name in set(names))
 
     def take_events(self) -> tuple[str, ...]:
         """The names of the flags that are set, which are then cleared."""

@@ -16,7 +16,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from lowprec.cli.groups import expand_groups
-from lowprec.errors import LowprecError, LowprecWarning
+from lowprec.errors import LowprecError, LowprecWarning, on_command_line
 from lowprec.version import __version__
 
 BAD_INPUT = 2
@@ -101,7 +101,7 @@ class _GuardedGroup(TyperGroup):
 
     def invoke(self, ctx: Any) -> Any:
         try:
-            with _plain_warnings(), _compilation_notice():
+            with _advice_as_flags(), _plain_warnings(), _compilation_notice():
                 try:
                     return super().invoke(ctx)
                 finally:
@@ -141,6 +141,15 @@ def _stop(message: str, status: int) -> NoReturn:
 def _discard_output() -> None:
     """Keep Python from complaining when it flushes standard output at exit."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def _advice_as_flags() -> Iterator[None]:
+    before = on_command_line.set(True)
+    try:
+        yield
+    finally:
+        on_command_line.reset(before)
 
 
 @contextmanager

@@ -120,8 +120,8 @@ class Method:
     """Takes the same, and returns the stages one at a time."""
     analysis: Any = None
     """Its own subclass of `Measures`, if it has more measures or bounds than any method has."""
-    remedies: tuple[tuple[str, dict[str, Any]], ...] = ()
-    """Causes of instability, each with options that remove it. The last removes all."""
+    remedies: tuple[dict[str, Any], ...] = ()
+    """Options to try after a failure, the mildest first. The last is the safest setting."""
     ignored_settings: tuple[str, ...] = ()
     """The settings of an `Arithmetic` that change nothing in it."""
     users_function: Callable[..., Any] | None = None

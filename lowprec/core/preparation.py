@@ -45,7 +45,7 @@ class InputRounding:
 
 def wider(fmt: Format) -> str:
     """The name of a format with the same precision and a much wider range."""
-    return f"t={fmt.t}" if fmt.emax < 1023 else f"t={fmt.t},emax={2 * fmt.emax + 1}"
+    return f"t={fmt.t}" if fmt.emax < 1023 else f"t={fmt.t},emax={4 * fmt.emax + 3}"
 
 
 def as_rhs(b: Any, m: int) -> Array:

@@ -20,7 +20,10 @@ def is_rank_deficient(A: Array, fmt: Format) -> bool:
     """
     if not (A != 0).any(axis=0).all():
         return True
-    scaled = _equilibrated(A)
+    return _is_deficient(_equilibrated(A), fmt) and _is_deficient(_equilibrated(A, True), fmt)
+
+
+def _is_deficient(scaled: Array, fmt: Format) -> bool:
     E = scaled.astype(float, copy=False)
     with np.errstate(all="ignore"):
         if _is_plainly_regular(E, fmt.u):
@@ -35,14 +38,32 @@ def is_rank_deficient(A: Array, fmt: Format) -> bool:
         return bool(kappa * fmt.u >= 1 and _radius(abs(X), abs(E)) * fmt.u >= 1)
 
 
-def _equilibrated(A: Array) -> Array:
-    """Rows and then columns times powers of two, so that each has an entry near 1."""
+def _equilibrated(A: Array, balanced: bool = False) -> Array:
+    """Rows and then columns times powers of two, so that each has an entry near 1.
+
+    That depends on how the columns were scaled, unless they are `balanced` first.
+    """
     if A.dtype == object:  # without its zero rows it may be square, and then inverts more surely
         A = A[(A != 0).any(axis=1) | (len(A) == A.shape[1])]
     # On the exponents alone: between the two steps a small column could underflow.
     exponents = exponents_of(A)
-    rows = -np.maximum(_row_maxima(exponents), -(2**30))[:, None]  # a zero row has no largest
+    columns = _balancing(exponents, A != 0) if balanced else 0
+    rows = -np.maximum(_row_maxima(exponents + columns), -(2**30))[
+        :, None
+    ]  # a zero row has no largest
     return np.asarray(ldexp(A, rows - _row_maxima((exponents + rows).T)))
+
+
+def _balancing(exponents: Array, nonzero: Array) -> Array:
+    """The c_j of the least squares solution of e_ij + r_i + c_j = 0, over the nonzero entries.
+
+    This is Curtis and Reid's (1972) scaling, which undoes any scaling of the rows and columns.
+    """
+    Z, E = nonzero.astype(float), np.where(nonzero, exponents, 0)
+    means = Z / np.maximum(Z.sum(axis=1), 1)[:, None]
+    laplacian = np.diag(Z.sum(axis=0)) - Z.T @ means
+    c = np.linalg.lstsq(laplacian, means.T @ E.sum(axis=1) - E.sum(axis=0), rcond=1e-12)[0]
+    return np.asarray(np.rint(c), np.int64)
 
 
 def _row_maxima(X: Array) -> Array:

@@ -1,10 +1,10 @@
-"""The command that repeats a run on saved files."""
+"""Calls and commands as a user would write them: to repeat a run, or to change it."""
 
 import os
 import re
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from lowprec.arithmetic import Arithmetic
@@ -58,11 +58,21 @@ def replay_phrases(
     return [" ".join(map(quoted, phrase)) for phrase in words]
 
 
-def flags_for(changes: Mapping[str, Any]) -> str:
-    """Settings as a command takes them. One that is set to None is to be left out."""
+def in_flags(changes: Mapping[str, Any], dropped: Sequence[str]) -> str:
+    """Changes to a command. A setting that becomes None is to be left out, like the `dropped`."""
     words = _flags({key: value for key, value in changes.items() if value is not None}, {})
-    dropped = [f"no {flag(key)}" for key, value in changes.items() if value is None]
-    return " ".join([*(" ".join(phrase) for phrase in words), *dropped])
+    absent = [*dropped, *(key for key, value in changes.items() if value is None)]
+    return _and_no(" ".join(quoted(word) for phrase in words for word in phrase), map(flag, absent))
+
+
+def in_keywords(changes: Mapping[str, Any], dropped: Sequence[str]) -> str:
+    """The same changes to a call in Python."""
+    texts = {k: f"lp.{v!r}" if isinstance(v, Arithmetic) else repr(v) for k, v in changes.items()}
+    return _and_no(", ".join(f"{key}={text}" for key, text in texts.items()), dropped)
+
+
+def _and_no(added: str, absent: Iterable[str]) -> str:
+    return " and ".join(filter(None, [added, *(f"no {name}" for name in absent)]))
 
 
 def _flags(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[list[str]]:

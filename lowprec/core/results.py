@@ -6,9 +6,9 @@ Matrices are float64 arrays, or object arrays of mpf on the mpmath back end.
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Generic, Self, TypeVar, cast
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,16 +19,37 @@ from lowprec.core.events import Events
 from lowprec.core.preparation import InputRounding, RightHandSide, as_rhs, wider
 from lowprec.core.printing import format_matrix, format_settings, format_vector
 from lowprec.core.rank import is_rank_deficient
-from lowprec.core.scaling import Scaling
+from lowprec.core.scaling import Scaling, times_power_of_two
 from lowprec.core.triangular import substitution
 from lowprec.core.users.functions import name_of
 from lowprec.display import Displayed
 from lowprec.display.page import Block, Page
 from lowprec.errors import BreakdownError, LowprecError, LowprecWarning
-from lowprec.inputs import Array
+from lowprec.inputs import Array, as_fractions, is_binary, is_finite
 
 T = TypeVar("T")
 Indices = NDArray[np.intp]
+
+
+class Call(NamedTuple):
+    """How a result was asked for, so that a report can try changes to that very call."""
+
+    problem: str
+    inputs: Sequence[Array]
+    """Copies, as they were before scaling and rounding."""
+    given: dict[str, Any]
+    """The method, options and keywords that the caller named."""
+    weighted: tuple[Any, ...] = ()
+    """A, b and the weights of their rows, with any rows that the keywords added."""
+    rhs: Array | None = None
+    """The b for which the factors then solved."""
+
+
+_FAILURES = {
+    "overflow": "overflowed",
+    "divide-by-zero": "divided by zero",
+    "invalid": "met an invalid operation",
+}
 
 
 class Detail(Generic[T]):
@@ -57,7 +78,8 @@ class Result(Displayed, ABC):
     """For a solution, those of the substitutions count as stage n."""
 
     declaration: Method | None = field(default=None, repr=False)
-    """By which a report can repeat the run. A pickle leaves it out, as it holds functions."""
+    """The method. A pickle leaves it out, as it holds functions."""
+    call: Call | None = field(default=None, repr=False)
     built_in: bool = field(default=True, repr=False)
     native: bool = field(default=False, repr=False)
     """Whether the method ran in the machine's arithmetic, and was not simulated."""
@@ -74,7 +96,8 @@ class Result(Displayed, ABC):
         raise AttributeError(f"This result of {own.get('method')} has no attribute {name!r}")
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"declaration": None}
+        holds_function = self.call and any(map(callable, self.call.given.values()))
+        return vars(self) | {"declaration": None, "call": None if holds_function else self.call}
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.details, *self.options]
@@ -130,29 +153,44 @@ class Result(Displayed, ABC):
         """Short sentences that a summary must add to its verdict."""
         return []
 
-    def place_of_overflow(self) -> str:
-        """Words to follow "overflowed", if it is known where that happened."""
-        stage = self.events.first.get("overflow")
-        if (
-            stage is None
-        ):  # an infinity is all that shows, and a user's code may not test its pivots
-            return "" if self.built_in else " or divided by zero"
-        return f" at stage {stage + 1}" if stage < self.shape[1] else " after the factorization"
+    def with_data_as_given(self) -> "Result | None":
+        """The same outputs beside the inputs before they were rounded, if those differ."""
+        return None
 
-    def warn(self, stacklevel: int, scaling: str = "") -> None:
-        """Warn the caller of whatever makes the result doubtful."""
-        for message in self.cautions(scaling):
-            warnings.warn(message, LowprecWarning, stacklevel=stacklevel)
+    def failure(self) -> str:
+        """The first event that made an infinity or a NaN, and its place, to follow "it"."""
+        events, fmt = self.events, self.arithmetic.format
+        name = next((name for name in events.first if name in _FAILURES), None)
+        if name is None:
+            return "returned entries that are not finite"
+        if self.native and name == "overflow":  # only an infinity shows
+            return f"overflowed {fmt} or divided by zero"
+        what = f"overflowed {fmt}" if name == "overflow" else _FAILURES[name]
+        if (stage := events.first[name]) is None:
+            return what + events.line_of(name)
+        return (
+            f"{what} at stage {stage + 1}"
+            if stage < self.shape[1]
+            else f"{what} after the factorization"
+        )
 
     def cautions(self, scaling: str = "") -> Iterator[str]:
         """The warnings. `scaling` is advice that has been found to cure an overflow."""
         fmt = self.arithmetic.format
-        if self.events.overflow:
+        first = next((name for name in self.events.first if name in _FAILURES), None)
+        finite = first is None or all(is_finite(X).all() for X in self.outputs.values())
+        if first == "overflow":
+            verdict = "so its result is not to be trusted"
+            if finite and not self.built_in:
+                verdict = "but its result is finite, so judge it by its errors"
             widen = f"use the format {wider(fmt)}, which has the same precision and more range"
             advice = f"{scaling}; or {widen}" if scaling else widen
+            yield f"{self.work} {self.failure()}, {verdict}. {advice[0].upper()}{advice[1:]}."
+        elif not finite:
             yield (
-                f"{self.work} overflowed {fmt}{self.place_of_overflow()}, so its result is not to "
-                f"be trusted. {advice[0].upper()}{advice[1:]}."
+                f"{self.work} {self.failure()}, so its result is not finite. That comes of a zero "
+                "or negative pivot, divisor or radicand: if rounding made it so, more precision "
+                "may cure it. A report tries that."
             )
         if "caution" in self.details:  # the method's own
             yield self.caution
@@ -164,6 +202,11 @@ class Result(Displayed, ABC):
                     "left. Scale the input (scale='uniform', --scale uniform) or widen the "
                     "exponent range."
                 )
+
+    def warn(self, stacklevel: int, scaling: str = "") -> None:
+        """Warn the caller of whatever makes the result doubtful."""
+        for message in self.cautions(scaling):
+            warnings.warn(message, LowprecWarning, stacklevel=stacklevel)
 
     def _page(self, blocks: list[Block], **own: str) -> Page:
         scalars = {k: v for k, v in self.details.items() if isinstance(v, bool | float)}
@@ -221,6 +264,23 @@ class MatrixResult(Result):
         exponents = {"row_exponents": self.scaling.rows, "column_exponents": self.scaling.columns}
         return self.origin.outputs | super().arrays | orders | exponents
 
+    def with_data_as_given(self) -> "Result | None":
+        if self.call is None or not any(x.changed for x in self.input_roundings.values()):
+            return None
+        A, b, weights = self.call.weighted
+        exponents = {"A": self.scaling.rows[:, None] + self.scaling.columns}
+        if b is not None:
+            exponents["b"] = (self.scaling.rows + self.rhs_exponent).reshape(
+                -1, *[1] * (b.ndim - 1)
+            )
+        data: dict[str, Any] = {}
+        for name, X in zip(exponents, (A, b), strict=False):
+            X = times_power_of_two(X, exponents[name])
+            data[name] = X if weights is None else (as_fractions(X).T * as_fractions(weights)).T
+            if data[name].dtype == object and not is_binary(data[name]):
+                return None  # a decimal fraction has no exact ball
+        return replace(self, **data)
+
     def pivoted(self) -> Array:
         """`A[row_perm][:, col_perm]`, which is no copy if nothing was interchanged."""
         A = self.A
@@ -246,6 +306,11 @@ class Solution(MatrixResult):
     rhs_rounding: InputRounding = field(repr=False)
     rhs_exponent: int = field(repr=False)
     """b was multiplied by 2^rhs_exponent, besides the scaling of its rows."""
+
+    @property
+    def factorization(self) -> Any:
+        """The factors behind x; None if the method was `lapack`, or a function that returned x."""
+        return self.details.get("factorization")
 
     @property
     def inputs(self) -> dict[str, Array]:
@@ -308,9 +373,19 @@ class Factorization(MatrixResult, Generic[SolutionT]):
         if needs := self._lacks_for_solving():
             raise LowprecError(f"A is {m} x {n}, and solving by {self.problem} needs {needs}.")
         with np.errstate(all="ignore"):
-            solution = self.solved(RightHandSide(as_rhs(b, m), self.arithmetic, self.scaling))
+            solution = self.solved_for(as_rhs(b, m))
         solution.warn(stacklevel=3)
         return solution
+
+    def solved_for(self, b: Array) -> SolutionT:
+        """`solve` with no checks and no warnings."""
+        solution = self.solved(RightHandSide(b, self.arithmetic, self.scaling))
+        if self.call is None:
+            return solution
+        b = b.copy()
+        return replace(
+            solution, call=self.call._replace(weighted=(self.call.inputs[0], b, None), rhs=b)
+        )
 
     def _lacks_for_solving(self) -> str:
         return "" if len(self.A) == self.A.shape[1] else "a square matrix"

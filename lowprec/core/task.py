@@ -3,19 +3,20 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
+from copy import copy, deepcopy
 from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic import ArithmeticLike, as_arithmetic
+from lowprec.arithmetic import Arithmetic, ArithmeticLike, as_arithmetic
 from lowprec.arithmetic.core import with_seed
+from lowprec.arithmetic.state import LocatingState
 from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.arrays import Rounded
 from lowprec.core.declarations import DEFAULT, Problem, ResultT
 from lowprec.core.preparation import RightHandSide, as_rhs, round_input
 from lowprec.core.registry import PROBLEMS
-from lowprec.core.results import Factorization, Result
+from lowprec.core.results import Call, Factorization, Result
 from lowprec.core.scaling import choose_scaling, times_power_of_two
 from lowprec.errors import BreakdownError, LowprecError, LowprecWarning
 from lowprec.inputs import MAX_ENTRIES, Array, as_matrix
@@ -24,6 +25,8 @@ Progress = Callable[[int, int], None]
 """Called after each stage with the number of stages done and their total."""
 
 
+MOST_KEPT = 500_000
+"""The entries up to which a result keeps its inputs as they were given."""
 _MOST_RETRIED = 300_000  # entries
 
 
@@ -45,8 +48,13 @@ class Task(ABC):
         if arithmetic is None:
             arithmetic = inputs[0].arithmetic if isinstance(inputs[0], Rounded) else "double"
         self.problem, self.progress = problem, progress
-        self.ar = ArithmeticUnit(with_seed(as_arithmetic(arithmetic)))
-        self.method = problem.method(method)
+        self.method, ar = problem.method(method), with_seed(as_arithmetic(arithmetic))
+        self.ar = ArithmeticUnit(
+            ar, state=None if self.method.built_in else LocatingState(ar.seed, "")
+        )
+        self._callers = [X._unit for X in inputs if isinstance(X, Rounded)]
+        self._named = given | {"method": self.method.users_function or self.method.name}
+        self.call: Call | None = None
         self.options = problem.resolve_options(self.method, given)
         self.keywords = {keyword.name: given.get(keyword.name) for keyword in problem.keywords}
         self.read(inputs, max_entries)
@@ -78,18 +86,35 @@ class Task(ABC):
             "method": self.method.name,
             "options": self.options,
             "declaration": self.method,
+            "call": self.call,
             "built_in": self.method.built_in,
         }
 
     def result(self) -> Any:
         """Run the method, with no warning of the result. A task can be run once."""
         with np.errstate(all="ignore"):
-            return self.method.function(self, **self.own_options)
+            result = self._compute()
+            for (
+                unit
+            ) in self._callers:  # rounded inputs belong to a computation with flags of its own
+                unit.state.raise_events([*result.events.first, *result.deferred_events.first])
+        return result
+
+    def _compute(self) -> Any:
+        return self.method.function(self, **self.own_options)
 
     def run(self) -> Any:
         """The result, with a warning of whatever makes it doubtful."""
         if in_vain := self.method.settings_without_effect(self.problem.name, self.ar.arithmetic):
             warnings.warn(in_vain, LowprecWarning, stacklevel=4)
+        if self._callers:
+            warnings.warn(
+                f"{self.problem.name} takes a rounded array but returns plain arrays, so what is "
+                "computed from them is not rounded. To stay in the simulation use np.linalg, as "
+                "in np.linalg.solve(A, b). To leave it on purpose, pass the array's .numpy().",
+                LowprecWarning,
+                stacklevel=4,
+            )
         result = self.result()
         result.warn(5, self.scaling_that_fits() if result.events.overflow else "")
         return result
@@ -108,7 +133,13 @@ class MatrixTask(Task):
                 f"{self.problem.name} takes a matrix, not factors. To reuse them, call f.solve(b)."
             )
         A = as_matrix(inputs[0], "A", max_entries)
-        self._given = self.posed(A, as_rhs(inputs[1], len(A)) if inputs[1:] else None)
+        b = as_rhs(inputs[1], len(A)) if inputs[1:] else None
+        if kept := A.size <= MOST_KEPT:  # copies, since the caller may go on to change them
+            A, b, self.keywords = A.copy(), deepcopy(b), deepcopy(self.keywords)
+        self._given = self.posed(A, b)
+        if kept:
+            named = self._named | {k: v for k, v in self.keywords.items() if v is not None}
+            self.call = Call(self.problem.name, [A] if b is None else [A, b], named, self._given)
         self.check_shape(self.problem, "A", *self._given[0].shape)
         self._round(*self._given)
 
@@ -136,11 +167,10 @@ class MatrixTask(Task):
         orders = {"row_perm": self.order, "col_perm": np.arange(self.A.shape[1])}
         return super().fields() | rounded | orders
 
-    def result(self) -> Any:
-        result = super().result()
+    def _compute(self) -> Any:
+        result = super()._compute()
         if self.rhs is not None and isinstance(result, Factorization):
-            with np.errstate(all="ignore"):
-                return result.solved(self.rhs)
+            return result.solved(self.rhs)
         return result
 
     def scaling_that_fits(self) -> str:
@@ -162,7 +192,7 @@ class MatrixTask(Task):
     def _fits(self, scale: str, exponent: int) -> bool:
         (A, b, weights), again = self._given, copy(self)
         A, b = times_power_of_two(A, exponent), b if b is None else times_power_of_two(b, exponent)
-        again.ar, again.progress = ArithmeticUnit(self.ar.arithmetic), None
+        again.ar, again.progress, again._callers = ArithmeticUnit(self.ar.arithmetic), None, []
         again.options = self.options | ({"scale": scale} if "scale" in self.options else {})
         try:
             again._round(A, b, weights)
@@ -197,6 +227,16 @@ def repeat(result: Result, arithmetic: ArithmeticLike = None, **changes: Any) ->
     inputs, ar = list(result.inputs.values()), arithmetic or result.arithmetic
     with warnings.catch_warnings(action="ignore", category=LowprecWarning):
         return prepare(problem, inputs, ar, method=method, **options | changes).result()
+
+
+def rerun(call: Call, arithmetic: Arithmetic) -> Any:
+    """The result of a call, with no warnings."""
+    with (
+        warnings.catch_warnings(action="ignore", category=LowprecWarning),
+        np.errstate(all="ignore"),
+    ):
+        result = prepare(PROBLEMS[call.problem], call.inputs, arithmetic, **call.given).result()
+        return result if call.rhs is None else result.solved_for(call.rhs)
 
 
 def task_of_call(problem: Problem[Any], arguments: Mapping[str, Any]) -> Any:

@@ -8,8 +8,10 @@ import numpy as np
 
 from lowprec.analysis.checks import ROOM
 from lowprec.analysis.table import tally, verdict_cell
-from lowprec.bounds import QRCondition, QREntrywiseCondition, SVDCondition
+from lowprec.bounds.angelova_petkov import SVDCondition
+from lowprec.bounds.chang_paige.condition import QRCondition
 from lowprec.bounds.perturbation import Conditional
+from lowprec.bounds.petkov import QREntrywiseCondition
 from lowprec.display.json import strict_json
 from lowprec.display.page import (
     Block,

@@ -116,7 +116,7 @@ class Converter:
         return x.reshape(n)
 
     def events(self, *results: Array) -> Events:
-        return Events(dict.fromkeys(self.task.ar.state.take_events()))
+        return Events.taken_from(self.task.ar.state)
 
     def wrong(self, what: str) -> LowprecError:
         return LowprecError(f"{self.task.method.name} returned {what}.")

@@ -12,7 +12,9 @@ from lowprec.arrays import Rounded
 from lowprec.core.declarations import Operand, Problem
 from lowprec.core.events import Events
 from lowprec.core.preparation import InputRounding, round_input
+from lowprec.core.results import Call
 from lowprec.core.scaling import choose_scaling
+from lowprec.core.task import MOST_KEPT
 from lowprec.errors import LowprecError, LowprecWarning
 from lowprec.inputs import (
     MAX_ENTRIES,
@@ -172,5 +174,6 @@ def given_factors(
         method="",
         options={},
         events=Events(),
+        call=Call(problem.name, [A], {}, (A, None, None)) if A.size <= MOST_KEPT else None,
         **outputs,
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lowprec.core.results import Detail, Factorization, Solution
+from lowprec.core.results import Detail, Solution
 from lowprec.inputs import Array
 
 
@@ -18,7 +18,6 @@ class LeastSquaresSolution(Solution):
     """How many of the last rows of A are weighted equality constraints."""
     mu: float | None = None
     """The weight of the constraints."""
-    factorization = Detail[Factorization["LeastSquaresSolution"]]()
     c = Detail[Array]()
     """Q'b, as computed."""
     xi = Detail[float]()

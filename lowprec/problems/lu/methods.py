@@ -66,7 +66,7 @@ ELIMINATION = Method(
     steps=_steps,
     analysis=EliminationMeasures,
     ignored_settings=("tensor_core", "accumulate", "summation", "block"),
-    remedies=tuple(("growth", {"pivoting": p}) for p in ("partial", "scaled", "complete")),
+    remedies=tuple({"pivoting": p} for p in ("partial", "scaled", "complete")),
 )
 BLOCKED_ELIMINATION = Method(
     "blocked",
@@ -75,6 +75,7 @@ BLOCKED_ELIMINATION = Method(
     # Rook and complete pivoting search columns that a panel leaves for later.
     (replace(_PIVOTING, choices=("none", "partial", "scaled")), PANEL),
     analysis=BlockedEliminationMeasures,
+    remedies=ELIMINATION.remedies[:2],
 )
 LAPACK_LU = Method(
     "lapack",

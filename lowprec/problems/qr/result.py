@@ -99,6 +99,8 @@ class QRStep(Step):
     """The multipliers of columns k + 1 onward, for v = x - sigma e_1 in every form."""
     cancellation: float
     """(|x_1| + |sigma|) / |x_1 - sigma|: 1 for the standard sign, and where P = I."""
+    parlett: bool = False
+    """Whether v_1 came from Parlett's formula, which avoids that cancellation."""
 
     def _work(self) -> dict[str, str]:
         sigma: str = format_number(self.sigma, self.format)
@@ -110,7 +112,9 @@ class QRStep(Step):
             }
         if self.beta == 0 and not self.v.any():
             return {"sigma": f"{sigma}; no reflector is needed"}
-        if self.cancellation != 1:
+        if self.parlett:
+            sigma += "; v_1 is by Parlett's formula, so nothing cancels"
+        elif self.cancellation != 1:
             sigma += f"; x_1 - sigma cancels by a factor of {self.cancellation:.3g}"
         return {
             "sigma": sigma,

@@ -14,8 +14,8 @@ from lowprec.core.triangular import solve_triangular
 from lowprec.core.users.adapters import Matrix
 from lowprec.errors import LowprecError
 from lowprec.problems.solve.refinement import (
-    FACTOR_REMEDIES,
     REFINEMENT_OPTIONS,
+    REFINEMENT_REMEDIES,
     Correction,
     Corrector,
     Factors,
@@ -95,5 +95,5 @@ GMRES_IR = Method(
     "Iterative refinement by GMRES, preconditioned by LU factors in a lower precision.",
     (*REFINEMENT_OPTIONS, _TOLERANCE),
     analysis=RefinementMeasures,
-    remedies=FACTOR_REMEDIES,
+    remedies=REFINEMENT_REMEDIES,
 )

@@ -21,6 +21,7 @@ from lowprec.problems.lu.result import LUFactorization
 from lowprec.problems.solve.refinement_analysis import RefinementMeasures
 from lowprec.problems.solve.result import LinearSolution
 
+_NOT_FINITE = frozenset(("overflow", "divide-by-zero", "invalid"))
 PATIENCE = 3
 """A refinement is given up once this many steps have not shrunk the correction by a tenth."""
 _DOUBTFUL = 0.1
@@ -44,7 +45,11 @@ REFINEMENT_OPTIONS = (
     Option("max_steps", 30, "The most refinement steps."),
     Option("panel", 32, "With a tensor core, the number of columns in a panel of the LU."),
 )
-FACTOR_REMEDIES = tuple(("factor", {"factor": name}) for name in ("single", "double"))
+REFINEMENT_REMEDIES: tuple[dict[str, Any], ...] = (
+    {"max_steps": 100},
+    {"factor": "single"},
+    {"factor": "double"},
+)
 
 
 class Correction(NamedTuple):
@@ -159,14 +164,16 @@ def _iterate(
 ) -> _Iteration:
     working, state, b = task.ar.arithmetic, task.ar.state, B[:, j]
     x = factors.solve(b, working)
-    if "overflow" in (events := state.take_events()):
+    if _NOT_FINITE.intersection(events := state.take_events()):
         x, events = np.zeros_like(x), ()
     iterates, sizes, iterations = [data_of(x)], [], []
     outcome = None
     while outcome is None:
         d, count = correct(b - A @ x.astype(A.arithmetic))
         x = x + d
-        if "overflow" in (seen := state.take_events()):  # the step is dropped, with its events
+        if _NOT_FINITE.intersection(
+            seen := state.take_events()
+        ):  # the step is dropped, with its events
             outcome = "diverged"
             break
         events += seen
@@ -260,5 +267,5 @@ LU_IR = Method(
     "Iterative refinement with LU factors in a lower precision.",
     REFINEMENT_OPTIONS,
     analysis=RefinementMeasures,
-    remedies=(("reach", {"method": "gmres-ir"}), *FACTOR_REMEDIES),
+    remedies=(REFINEMENT_REMEDIES[0], {"method": "gmres-ir"}, *REFINEMENT_REMEDIES[1:]),
 )

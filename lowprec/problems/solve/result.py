@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lowprec.core.results import Detail, Factorization, Solution
+from lowprec.core.results import Detail, Solution
 from lowprec.inputs import Array
 
 
@@ -11,7 +11,6 @@ class LinearSolution(Solution):
     """The solution of A x = b."""
 
     problem, title, defect = "solve", "Solution of A x = b", "singular"
-    factorization = Detail[Factorization["LinearSolution"]]()
     iterates = Detail[Array]()
     """For a refinement, x after the first solve and after each step."""
     corrections = Detail[Array]()

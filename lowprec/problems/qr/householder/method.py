@@ -145,9 +145,9 @@ def _steps(task: MatrixTask, nonnegative_diagonal: bool, **options: Any) -> Iter
             v, beta, phi, cancellation = ar.full(len(x), 0.0), run.zero, ar.full(later, 0.0), 1.0
         else:
             v, beta, phi, cancellation = _unscaled(stage.P, stage.products, x[0], sigma, divided)
-        return QRStep(
-            **fields, x=x, sigma=sigma, v=v, beta=beta, phi=phi, cancellation=cancellation
-        )
+        parlett = stage.P is not None and (x[0] < 0) == (sigma < 0) and options["sign"] != "naive"
+        reflector = {"v": v, "beta": beta, "phi": phi, "cancellation": cancellation}
+        return QRStep(**fields, x=x, sigma=sigma, **reflector, parlett=bool(parlett))
 
     return run.steps(householder_stages(run, **options), step)
 
@@ -183,12 +183,13 @@ _OPTIONS = (
     _NONNEGATIVE,
     Option("norms", "recompute", "How column pivoting gets each stage's norms.", NORMS),
 )
-HOUSEHOLDER_REMEDIES: Any = (
-    ("sign", {"sign": "standard"}),
-    ("growth", {"pivoting": "column", "sort_rows": True}),
-    ("growth+sign", {"pivoting": "column", "sort_rows": True, "sign": "standard"}),
-)
 
+HOUSEHOLDER_REMEDIES: tuple[dict[str, Any], ...] = (
+    {"sign": "standard"},
+    {"sort_rows": True},
+    {"pivoting": "column"},
+    {"pivoting": "column", "sort_rows": True, "sign": "standard"},
+)
 _ORDER = Option("order_columns", False, "First put the columns in column pivoting's order.")
 
 HOUSEHOLDER = Method(
@@ -207,4 +208,8 @@ BLOCKED_HOUSEHOLDER = Method(
     "Householder reflectors by panels, applied as matrix products.",
     (PANEL, _ORDER, _SIGN, _NONNEGATIVE),
     analysis=BlockedHouseholderMeasures,
+    remedies=(
+        *HOUSEHOLDER_REMEDIES[:2],
+        {"order_columns": True, "sort_rows": True, "sign": "standard"},
+    ),
 )
