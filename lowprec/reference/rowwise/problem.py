@@ -124,7 +124,7 @@ class Problem:
     def dual(self, y: Balls, *corners: Balls) -> tuple[Any, Balls]:
         """A lower bound on any admissible E whose s lies between the corners.
 
-        With it come the largest values of ||(Ay)_i z + s_i y|| there.
+        With it come the terms that stand for ||(Ay)_i z + s_i y|| in the bound.
         """
         along, shift = _times(self.A, y) * self.length, self.x @ y / self.length
         across = y @ y - shift * shift
@@ -132,7 +132,12 @@ class Problem:
         for s in corners:
             parallel = along - s * shift
             squares.append(moduli(parallel * parallel + s * s * across))
-        terms = np.sqrt(np.max(squares, axis=0))
+        largest = np.max(squares, axis=0)
+        if len(corners) > 1 and self.g @ y * shift < 0:
+            # The part of the sum that is quadratic in s - r then has the wrong sign to help E.
+            parallel, longest = along - self.r * shift, np.maximum(*map(moduli, corners))
+            largest = np.minimum(largest, moduli(parallel * parallel + longest * longest * across))
+        terms = np.sqrt(largest)
         bound = self.g @ y / (self.w @ terms)
         return bound.abs_lower() if bound.is_finite() else arb(0), terms
 

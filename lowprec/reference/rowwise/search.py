@@ -25,16 +25,22 @@ def search(problem: Problem, known: float, cheap: bool) -> Ends:
     """Tighten both ends until the lesser of our upper end and the `known` one meets the goal."""
     with working_precision(problem.bits):
         state = _Search(problem, known)
-        m, n = problem.rows.shape
+        (m, n), squares = problem.rows.shape, state.uniform
+        # In a heavy row r is mostly rounding error, and A's = 0 needs s to fall like 1 / w there.
+        start = midpoints(problem.r / squares * min(squares))
         if n > max(m, _MOST_UNKNOWNS):
             state.exclude(state.upper, problem.box(state.upper, []), problem.g)
         elif cheap:
-            state.descend(2)
+            state.descend(start, 2)
         else:
-            state.descend(5)
-            for _ in range(2):
-                state.bisect(6)
+            state.descend(start, 5)
+            state.bisect(6)
+            for s in (problem.r, None):
+                if state.is_tight:
+                    break
                 state.make_dependent()
+                state.descend(state.best.s if s is None else s, 5)
+                state.bisect(6)
         return problem.ends(state.lower, state.best)
 
 
@@ -44,7 +50,6 @@ class _Search:
         self.best = problem.trial(zeros(len(problem.r)))
         self.consider(problem.r)
         self.uniform = problem.weights * problem.weights
-        self.unproved = arb("inf")  # the least eps that the boxes have failed to exclude
         self.by_level: dict[int, Relation | None] = {}
 
     @property
@@ -71,11 +76,9 @@ class _Search:
         sizes = moduli(terms * self.problem.weights)
         return midpoints(self.uniform / (sizes + sizes.mean() * DAMPING))
 
-    def descend(self, steps: int) -> None:
+    def descend(self, s: Balls, steps: int) -> None:
         """Lawson's iteration, linearized at each new s."""
         problem, d = self.problem, self.uniform
-        # In a heavy row r is mostly rounding error, and A's = 0 needs s to fall like 1 / w there.
-        s = midpoints(problem.r / d * min(d))
         for left in reversed(range(steps)):
             if (found := problem.step(s, d)) is None:
                 return
@@ -110,12 +113,13 @@ class _Search:
     def bisect(self, steps: int) -> None:
         """Raise the lower end, with boxes for s and dual vectors that suit them."""
         problem, d = self.problem, self.uniform
+        unproved = arb("inf")  # the least eps that the boxes have failed to exclude
         for _ in range(steps):
             if self.is_tight:
                 return
             eps = (self.upper / (0.99 * GOAL)).mid()
-            if self.unproved < eps * 1.1:
-                eps = (self.unproved * max(self.lower, self.unproved / 64)).sqrt().mid()
+            if unproved < eps * 1.1:
+                eps = (unproved * max(self.lower, unproved / 64)).sqrt().mid()
             if (box := problem.box(eps, self.relations(eps))) is None:
                 self.lower = max(self.lower, eps)
                 continue
@@ -126,7 +130,7 @@ class _Search:
                 self.consider(found[1])
                 d = self.reweighted(self.exclude(eps, box, found[0]))
             if self.lower < eps:
-                self.unproved = eps
+                unproved = eps
 
     def relations(self, eps: Any) -> list[Relation]:
         """Those for falling powers of 8 as mu, each near ||W s|| / ||z|| by the ones before."""
