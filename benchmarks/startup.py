@@ -1,41 +1,34 @@
-"""The time from the prompt to the answer, with and without compiled kernels on disk."""
+"""The time from the prompt to the answer, over that of importing NumPy and SciPy."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 
-from benchmarks.timing import verdict
+from benchmarks.timing import against_limit
 
-SMALL_QR = ["-m", "lowprec", "qr", "randn:m=10,n=5", "-p", "half"]
-
-
-def run(arguments, cache):
-    start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
-    done = subprocess.run(
-        [sys.executable, *arguments], env=environment, capture_output=True, text=True, check=True
-    )
-    return time.perf_counter() - start, done.stderr
+PEER = ["-c", "import numpy, scipy.linalg"]
 
 
-def show(name, seconds, limit):
-    print(f"{name:46}{seconds:9.2f} s  {verdict(seconds, limit, unit=' s')}", flush=True)
+def run(arguments):
+    """With no compiled kernel on disk, as on the first run."""
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run(
+            [sys.executable, *arguments], env=environment, capture_output=True, check=True
+        )
 
 
 def main():
-    with tempfile.TemporaryDirectory() as cache:
-        seconds, said = run(SMALL_QR, cache)
-        assert "Compiling" in said
-        show("a small lowprec qr, first run", seconds, 20)
-        for name, arguments, limit in [
-            ("a small lowprec qr", SMALL_QR, 2),
-            ("lowprec --help", ["-m", "lowprec", "--help"], 0.5),
-            ("import lowprec", ["-c", "import lowprec"], 0.5),
-        ]:
-            seconds, said = min(run(arguments, cache) for _ in range(5))
-            assert "Compiling" not in said
-            show(name, seconds, limit)
+    for name, arguments, limit in [
+        ("lowprec qr hilbert", ["-m", "lowprec", "qr", "hilbert"], 1.8),
+        ("lowprec --help", ["-m", "lowprec", "--help"], 1),
+        ("import lowprec", ["-c", "import lowprec"], 1),
+    ]:
+        against_limit(
+            f"{name} / NumPy and SciPy", partial(run, arguments), partial(run, PEER), limit
+        )
 
 
 if __name__ == "__main__":

@@ -1,11 +1,15 @@
-"""Numbers and short vectors take their own ways to the bits, flags and counter of the rest."""
+"""Numbers, vectors and small jobs take their own ways to the same bits, flags and counter."""
 
 import itertools
+import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import lowprec as lp
+from lowprec.arithmetic.backends.compiled.interpreted import Allowance
 from lowprec.arithmetic.unit import ArithmeticUnit
 from tests.arithmetic.operands import hard_operands, specials
 from tests.judges import ARITY, assert_same_bits
@@ -36,7 +40,7 @@ def assert_alike(units, op, *operands):
 
 
 @pytest.mark.parametrize(("name", "rounding"), SETTINGS)
-def test_numbers_and_vectors(name, rounding):
+def test_numbers_and_vectors(name, rounding, either_way):
     for op in ("round", "sqrt", "add", "sub", "mul", "div"):
         units, operands = cases(name, rounding, op)
         for row in operands.T.tolist():
@@ -49,3 +53,38 @@ def test_numbers_and_vectors(name, rounding):
             if len(x) == 2:
                 for a, b in [(x[0], x[1, 0]), (float(x[0, 0]), x[1]), (x[0, :1], x[1])]:
                     assert_alike(units, op, a, b)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"format": "half"},
+        {"format": "single", "summation": "pairwise"},
+        {"format": "double", "fma": True},
+        {"format": "half", "rounding": "stochastic", "accumulate": "single"},
+        {"format": "bfloat16", "rounding": "up", "flip": 0.1},
+    ],
+)
+def test_a_factorization_is_the_same_whenever_the_kernels_are_loaded(settings, monkeypatch):
+    A = np.random.default_rng(1).standard_normal((7, 5)) * np.logspace(1, -6, 7)[:, None]
+    arithmetic, outcomes = lp.Arithmetic(**settings, seed=1), []
+    for seconds in (0.0, 0.002, math.inf):
+        monkeypatch.setattr(Allowance, "seconds", seconds)
+        f, g = lp.qr(A, arithmetic, pivoting="column"), lp.lu(A, arithmetic)
+        outcomes.append((np.vstack([f.Q, f.R, g.L, g.U]), f.events, g.events))
+        assert Allowance.seconds in (0.0, math.inf)
+        assert_same_bits(outcomes[-1][0], outcomes[0][0])
+        assert outcomes[-1][1:] == outcomes[0][1:]
+
+
+def test_only_enough_work_loads_numba():
+    program = """if True:
+        import sys, numpy as np, lowprec as lp
+        lp.qr(np.vander(np.linspace(0, 1, 8)), "half").Q
+        print("numba" in sys.modules)
+        for _ in range(200):
+            lp.chop(np.ones(10**4))
+        print("numba" in sys.modules)
+    """
+    printed = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert printed.split() == ["False", "True"]

@@ -65,12 +65,13 @@ def test_kernels_compile_despite_numba_disable_jit_and_a_damaged_cache(tmp_path)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "1"}
     program = """if True:
         import logging, os, pathlib, sys, lowprec as lp
-        from lowprec.arithmetic.backends.compiled import backend
+        from lowprec.arithmetic.backends.compiled import interpreted, loops
+        interpreted.Allowance.seconds = 0
         logging.basicConfig(stream=sys.stdout, level="INFO", format="%(message)s")
         for pattern, kept in [("none", 0), ("*.nb?", 0), ("*.nbc", 0), ("*.nbi", 40), ("none", 0)]:
             for file in pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob(pattern):
                 file.write_bytes(file.read_bytes()[:kept])
-            backend._scalar.cache_clear()
+            loops.scalar.cache_clear()
             print(lp.Arithmetic("half").add(2048.0, 1.0))
     """
     printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)

@@ -127,6 +127,7 @@ def test_a_plain_processor_and_no_cache_give_the_same_bits(tmp_path):
     np.save(tmp_path / "A.npy", A)
     program = (
         "import sys, numpy as np, lowprec as lp; A = np.load(sys.argv[1]);"
+        "from lowprec.arithmetic.backends.compiled.interpreted import Allowance as a;a.seconds = 0;"
         "np.save(sys.argv[1], [lp.qr(A, 'half').R, lp.lu(A, lp.Arithmetic('t=40', 'up')).U])"
     )
     subprocess.run([sys.executable, "-c", program, tmp_path / "A.npy"], env=environment, check=True)

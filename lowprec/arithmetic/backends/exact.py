@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -206,7 +207,21 @@ class ExactBackend(Backend):
     dtype: type = np.float64
 
     def apply(self, op: int, *operands: Any) -> Any:
-        return self.map(lambda numbers, draw: _operate(self.target, op, numbers, draw), *operands)
+        if RULES[self.target.rounding].chance == FIXED:
+            return self._typed(each(self.on_numbers(op), *operands))
+        return self.map(partial(_operate, self.target, op), *operands)
+
+    def on_numbers(self, op: int) -> Callable[..., Any]:
+        """`operation` for single numbers, on which arrays would cost more than the arithmetic."""
+        target, state, fixed = self.target, self.state, RULES[self.target.rounding].chance == FIXED
+
+        def operate(*numbers: Any) -> Any:
+            if not fixed:
+                return self.take(_operate(target, op, numbers, state.draw(1).item()))
+            state.random_counter += 1
+            return self.take(_operate(target, op, numbers, 0.0))
+
+        return operate
 
     def map(self, function: Callable[[tuple[Any, ...], float], Outcome], *operands: Any) -> Any:
         """`function` of the operands and the random number of each entry."""
@@ -216,22 +231,16 @@ class ExactBackend(Backend):
             draws: Any = 0.0
         else:
             draws = self.state.draw(math.prod(shape)).reshape(shape)
-        results = each(lambda draw, *x: self.take(function(x, draw)), draws, *operands)
-        return results.astype(self.dtype, copy=False) if shape else results
+        return self._typed(each(lambda draw, *x: self.take(function(x, draw)), draws, *operands))
 
     def inner(self, X: Array, Y: Array, fused: bool) -> Array:
-        if Y.shape[1] > 1 or RULES[self.target.rounding].chance != FIXED:
+        if Y.shape[1] > 1:
             return super().inner(X, Y, fused)
-        # For one column, arrays would cost several times as much as the arithmetic.
-        self.state.reserve(len(Y) if fused else 2 * len(Y) - 1)
-
-        def apply(op: int, *numbers: Any) -> Any:
-            return self.take(_operate(self.target, op, numbers, 0.0))
-
+        mul, add, muladd = map(self.on_numbers, (MUL, ADD, MULADD))
         first, *rest = zip(X[:, 0].tolist(), Y[:, 0].tolist(), strict=True)
-        total = apply(MUL, *first)
+        total = mul(*first)
         for x, y in rest:
-            total = apply(MULADD, x, y, total) if fused else apply(ADD, total, apply(MUL, x, y))
+            total = muladd(x, y, total) if fused else add(total, mul(x, y))
         return np.array([total], self.dtype)
 
     def take(self, outcome: Outcome) -> Any:
@@ -242,6 +251,9 @@ class ExactBackend(Backend):
         if isinstance(x, Exact) and not (x.numerator or self.target.format.negative_zero):
             x = Exact(False, 0, 0)
         return self._number(x)
+
+    def _typed(self, results: Any) -> Any:
+        return results.astype(self.dtype, copy=False) if type(results) is np.ndarray else results
 
     def _number(self, x: Exact | float) -> Any:
         if not isinstance(x, Exact):

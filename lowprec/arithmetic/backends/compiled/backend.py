@@ -1,4 +1,4 @@
-"""Choosing a method for each operation, and calling the kernels.
+"""Calling the kernels, once a process has had enough work to repay loading them.
 
 A stage of a factorization makes a dozen calls on short vectors, so the usual cases come first
 and do little in Python.
@@ -7,31 +7,17 @@ and do little in Python.
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from numba import types
 
-from lowprec.arithmetic.backends.base import ADD, FAR, MUL, MULADD, ROUND, SUB, Backend, Target
-from lowprec.arithmetic.backends.compiled import block_fma, direct, kernels
-from lowprec.arithmetic.backends.compiled.general import packed
-from lowprec.arithmetic.backends.compiled.jit import Function, compiled
-from lowprec.arithmetic.backends.compiled.lanes import WIDTH
-from lowprec.arithmetic.backends.compiled.shortcuts import (
-    CARRY,
-    GENERAL,
-    HARDWARE,
-    NARROW,
-    NATIVE,
-    RANDOM,
-    SHORT,
-    SINGLE,
-)
-from lowprec.arithmetic.backends.exact import ExactBackend
+from lowprec.arithmetic.backends.base import ADD, MUL, MULADD, ROUND, SUB, Backend, Target
+from lowprec.arithmetic.backends.compiled import WIDTH, direct
+from lowprec.arithmetic.backends.compiled.direct import Function
+from lowprec.arithmetic.backends.compiled.interpreted import Allowance, InterpretedBackend
 from lowprec.arithmetic.formats import NAMED_FORMATS
 from lowprec.arithmetic.processor import keeps_subnormals
-from lowprec.arithmetic.rounding import FIXED, RULES
 from lowprec.arithmetic.state import State
 from lowprec.arithmetic.tensor_cores import TensorCore
 from lowprec.inputs import Array
@@ -41,64 +27,10 @@ _ENTRIES_PER_THREAD = 500_000  # less work does not repay waking a thread
 
 
 @cache
-def _scalar(op: int) -> Function:
-    result = types.Tuple((types.float64, types.int64))
-    return compiled(kernels.scalar, (op,), (types.int64, *[types.float64] * 3), result)
+def _compiler() -> Any:
+    from lowprec.arithmetic.backends.compiled import loops
 
-
-@cache
-def _loop(name: str, method: int, *constants: int) -> Function:
-    whole, wide = types.int64, types.float64
-    stored = types.float32 if method in (SINGLE, HARDWARE) else wide
-    arguments = {
-        "elementwise": (wide[:, ::1], wide[:, :], wide[:, :], wide[:, :]),
-        "vectors": (wide[::1], wide[:], wide[:], wide, whole),
-        "inner": (whole, stored[::1], wide[:, ::1], stored[:, ::1]),
-        "squares": (stored[::1], stored[:, ::1], wide[::1], wide[::1]),
-        "column_peaks": (stored[::1], stored[:, ::1]),
-        "update": (whole, types.boolean, wide[::1], stored[:, ::1], wide[:], stored[::1]),
-    }
-    return compiled(getattr(kernels, name), (method, *constants), (whole, *arguments[name]), whole)
-
-
-@cache
-def _block_fma(cuts: bool) -> Function:
-    arguments = types.int64, types.float64[::1], *[types.float64[:, ::1]] * 3
-    return compiled(block_fma.multiply_add, (cuts,), arguments, types.int64)
-
-
-class _Loops(dict[tuple[Any, ...], Function]):
-    """The loops for one target, by name, operation, whether on float32, and other constants."""
-
-    def __init__(self, target: Target, operands_in_format: bool) -> None:
-        fmt = target.format
-        self.spec, self._target = packed(target), target
-        self.limits = direct.limits_of(fmt)
-        self._even = target.rounding == "nearest" and fmt.subnormals
-        self._short = self._even and operands_in_format and fmt.t <= 25
-        small = fmt.t <= 11 and max(fmt.emax, fmt.t - fmt.emin) < 50
-        self.single = self._short and small
-        self.hardware = self._short and fmt == NAMED_FORMATS["single"]
-
-    def __missing__(self, key: tuple[Any, ...]) -> Function:
-        name, op, single, *more = key
-        method = (HARDWARE if self.hardware else SINGLE) if single else self._method(name, op)
-        self[key] = code = _loop(name, method, op, *more)
-        return code
-
-    def _method(self, name: str, op: int) -> int:
-        fmt = self._target.format
-        if self._even and fmt == NAMED_FORMATS["double"]:
-            return NATIVE
-        if fmt.t > 51:
-            return GENERAL
-        if self._even if op == ROUND else self._short and op != MULADD:
-            # The other loops multiply by any power of two, and so do not know their range.
-            return NARROW if name in ("inner", "update") and 2 * (fmt.t - fmt.emin) < FAR else SHORT
-        return CARRY if RULES[self._target.rounding].chance == FIXED else RANDOM
-
-
-_loops_for = lru_cache(maxsize=256)(_Loops)
+    return loops
 
 
 class CompiledBackend(Backend):
@@ -108,41 +40,42 @@ class CompiledBackend(Backend):
         self, target: Target, state: State, operands_in_format: bool, threads: int
     ) -> None:
         super().__init__(target, state, operands_in_format, threads)
-        self._loops = _loops_for(target, operands_in_format)
-        self._spec, self._xmin, self._xmax = (
-            self._loops.spec,
-            target.format.xmin,
-            target.format.xmax,
+        fmt = target.format
+        self._limits, self._at_last_row = direct.limits_of(fmt), True
+        # See SINGLE and HARDWARE in `shortcuts`.
+        small = fmt.t <= 11 and max(fmt.emax, fmt.t - fmt.emin) < 50
+        self._on_float32 = direct.rounds_binary64_result(self, MUL) and (
+            small or (fmt == NAMED_FORMATS["single"] and keeps_subnormals())
         )
-        self._on_float32 = self._loops.single or (self._loops.hardware and keeps_subnormals())
-        self._at_last_row = True
 
     def operation(self, op: int) -> Function:
         if op == MULADD:
             return super().operation(op)
-        on_arrays = direct.on_vectors(
-            self, op, self._spec, lambda: self._loops["vectors", op, False, self.state.watched]
-        )
+        on_arrays = direct.on_vectors(self, op, self._vector_kernel)
         if direct.rounds_binary64_result(self, op):
-            return direct.to_nearest(self, op, self._loops.limits, on_arrays)
+            return direct.to_nearest(self, op, self._limits, on_arrays)
         return on_arrays
 
     def apply(self, op: int, *operands: Any) -> Any:
         state, a, b = self.state, operands[0], operands[-1]
         middle = operands[1] if op == MULADD else b
         if isinstance(a, float) and isinstance(b, float) and isinstance(middle, float):
-            result, flags = _scalar(op)((self._spec, state.reserve(1), a, middle, b))
+            if self._is_small(op, 1):
+                return self._interpreted.on_numbers(op)(*operands)
+            result, flags = _compiler().scalar(op)((self._spec, state.reserve(1), a, middle, b))
             if flags:
                 state.flags |= flags
             return result
         arrays = [np.asarray(x) for x in operands]
         if any(x.dtype.hasobject for x in arrays):
-            return self._exact_backend.apply(op, *operands)
+            return self._interpreted.apply(op, *operands)
         arrays = [np.asarray(x, np.float64) for x in arrays]
         out = np.empty(np.broadcast(*arrays).shape)
         if not out.ndim:
             return self.apply(op, *map(float, arrays))
-        if out.size:
+        if self._is_small(op, out.size):
+            out[...] = self._interpreted.apply(op, *arrays)
+        elif out.size:
             rows, *matrices = _as_matrices([out, *arrays])
             arguments = self._spec, state.reserve(out.size), rows, *(matrices * 3)[:3]
             if flags := self._loops["elementwise", op, False, state.watched](arguments):
@@ -157,30 +90,31 @@ class CompiledBackend(Backend):
             isinstance(x, float)
             and type(factor) is float
             and self.operands_in_format
-            and self._xmin < abs(float(x) * factor) < self._xmax
+            and self._limits[0] < abs(float(x) * factor) < self._limits[1]
         ):
             self.state.random_counter += 1
             return x * factor
         return self._multiply(x, factor)
 
     def largest(self, x: Array, axis: int | None = None) -> Any:
-        if axis != 0 or x.ndim == 1 or x.dtype.hasobject:
+        if axis != 0 or x.ndim == 1 or x.dtype.hasobject or Allowance.seconds:
             return super().largest(x, axis)
         single, X = self._stored(x, fused=False)
         out = np.zeros(X.shape[1] + WIDTH, X.dtype)
-        _loop("column_peaks", SINGLE if single else NATIVE)((self._spec, 0, out, X))
+        _compiler().column_peaks(single)((self._spec, 0, out, X))
         return out[:-WIDTH].astype(_FLOAT64)
 
     def workspace(self, A: Array) -> Array:
         return A.astype(_FLOAT32 if self._on_float32 else _FLOAT64)
 
     def inner(self, X: Array, Y: Array, fused: bool) -> Array:
-        if X.dtype.hasobject or Y.dtype.hasobject:
-            return super().inner(X, Y, fused)
+        op = MULADD if fused else ADD
+        if X.dtype.hasobject or Y.dtype.hasobject or self._is_small(op, 2 * Y.size, 2 * len(Y)):
+            return self._interpreted.inner(X, Y, fused)
         (m, n), shared, self._at_last_row = Y.shape, X.shape[1] == 1, True
         X, (single, Y) = _rows_of(X, _FLOAT64), self._stored(Y, fused)
         out, spec = np.empty(n + WIDTH, Y.dtype), self._spec
-        code = self._loops["inner", MULADD if fused else ADD, single, shared]
+        code = self._loops["inner", op, single, shared]
         counter = self.state.reserve((m if fused else 2 * m - 1) * n)
         if self.threads == 1 or Y.size < 2 * _ENTRIES_PER_THREAD:
             self.state.flags |= code((spec, counter, n, out, X, Y))
@@ -194,26 +128,30 @@ class CompiledBackend(Backend):
         return out[:n].astype(_FLOAT64) if single else out[:n]
 
     def squares(self, X: Array, exponent: Any, divisor: Any, fused: bool) -> Array | None:
-        power = _power_of_two(exponent)
-        if power is None or X.dtype.hasobject:
+        power, op = _power_of_two(exponent), MULADD if fused else ADD
+        if (
+            power is None
+            or X.dtype.hasobject
+            or self._is_small(op, 4 * X.size, 2 * len(X) + 2, spend=False)
+        ):
             return None
         (m, n), divides, (single, X) = X.shape, divisor is not None, self._stored(X, fused)
         out, powers = np.empty(n + WIDTH, X.dtype), np.array(power, _FLOAT64, ndmin=1)
         divisors = np.array(divisor, _FLOAT64, ndmin=1) if divides else powers
-        code = self._loops["squares", MULADD if fused else ADD, single, divides]
+        code = self._loops["squares", op, single, divides]
         counter = self.state.reserve((m + m * divides + (m if fused else 2 * m - 1)) * n)
         self.state.flags |= code((self._spec, counter, out, X, powers, divisors))
         return out[:n].astype(_FLOAT64) if single else out[:n]
 
     def update(self, A: Array, l: Array, u: Array, fused: bool) -> Array:
-        single, stored = self._stored(A, fused)
-        if stored is not A:
+        (single, stored), op = self._stored(A, fused), MULADD if fused else SUB
+        if stored is not A or self._is_small(op, 2 * A.size, 2, spend=False):
             return super().update(A, l, u, fused)
         (m, n), l, u = A.shape, np.asarray(l, _FLOAT64), np.ascontiguousarray(u, A.dtype)
         # Start where the last pass over the matrix ended: those rows are still in the cache.
         upward, self._at_last_row = self._at_last_row, not self._at_last_row
         peaks, spec = np.empty(m), self._spec
-        code = self._loops["update", MULADD if fused else SUB, single]
+        code = self._loops["update", op, single]
         counter = self.state.reserve(m * n if fused else 2 * m * n)
         if self.threads == 1 or A.size < 2 * _ENTRIES_PER_THREAD:
             self.state.flags |= code((spec, counter, m * n, upward, peaks, A, l, u))
@@ -233,11 +171,23 @@ class CompiledBackend(Backend):
         converter = CompiledBackend(target, self.state, operands_in_format=False, threads=1)
         A = np.pad(converter.apply(ROUND, A), ((0, 0), (0, padding)))
         B = np.pad(converter.apply(ROUND, B), ((0, padding), (0, 0)))
-        D, code = np.array(C, _FLOAT64, order="C"), _block_fma(core.fraction_bits is not None)
-        spec, unit = block_fma.parameters(core, saturate)
+        D, code = (
+            np.array(C, _FLOAT64, order="C"),
+            _compiler().block_multiply_add(core.fraction_bits is not None),
+        )
+        spec, unit = _compiler().block_fma.parameters(core, saturate)
         work = max(D.size * len(B), _ENTRIES_PER_THREAD)
         self._share_out(lambda rows: code((spec, 0, unit, D[rows], A[rows], B)), len(D), work)
         return D
+
+    def _is_small(self, op: int, entries: int, calls: int = 1, spend: bool = True) -> bool:
+        """Whether plain Python should do this work. It pays later, unless `spend`."""
+        return Allowance.seconds > 0 and self._interpreted.affords(op, entries, calls, spend)
+
+    def _vector_kernel(self, op: int, entries: int) -> tuple[Any, Any]:
+        if self._is_small(op, entries, spend=False):
+            return None, None
+        return self._loops["vectors", op, False, self.state.watched], self._spec
 
     def _stored(self, A: Array, fused: bool) -> tuple[bool, Array]:
         """Whether A goes to a loop on float32, and A as that loop needs it."""
@@ -256,17 +206,23 @@ class CompiledBackend(Backend):
     @cached_property
     def _multiply(self) -> Function:
         """For a factor that need not be a number of the format."""
-        return direct.on_vectors(
-            self, MUL, self._spec, lambda: self._loops["vectors", MUL, False, self.state.watched]
-        )
+        return direct.on_vectors(self, MUL, self._vector_kernel)
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor:
         return ThreadPoolExecutor(self.threads - 1)
 
     @cached_property
-    def _exact_backend(self) -> Backend:
-        return ExactBackend(self.target, self.state, self.operands_in_format, 1)
+    def _loops(self) -> Any:
+        return _compiler().loops_for(self.target, self.operands_in_format)
+
+    @cached_property
+    def _spec(self) -> Any:
+        return self._loops.spec
+
+    @cached_property
+    def _interpreted(self) -> InterpretedBackend:
+        return InterpretedBackend(self.target, self.state, self.operands_in_format, 1)
 
 
 def _power_of_two(exponent: Any) -> Any:

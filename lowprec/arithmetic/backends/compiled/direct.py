@@ -7,6 +7,7 @@ leave every other to the back end.
 import math
 import operator
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ def rounds_binary64_result(backend: Backend, op: int) -> bool:
     )
 
 
+@lru_cache(maxsize=256)
 def limits_of(fmt: Format) -> tuple[float, ...]:
     """The ends of the normal range, for each sign, and the factor of Veltkamp's splitting."""
     bottom, top = max(fmt.xmin, 2.0**-FAR), min(fmt.xmax, 2.0**FAR)
@@ -96,13 +98,17 @@ def _unwrapped(x: Any) -> Any:
     return float(x) if type(x) is np.float64 else x
 
 
-def on_vectors(backend: Backend, op: int, spec: Any, kernel_for: Function) -> Function:
-    """`op` on one or two vectors, or on a vector and a float. `kernel_for()` is `vectors`."""
+def on_vectors(backend: Backend, op: int, kernel_for: Function) -> Function:
+    """`op` on one or two vectors, or on a vector and a float.
+
+    `kernel_for(op, entries)` gives the kernel `vectors` and its spec, or None for each as yet.
+    """
     state, apply, empty, ndarray = backend.state, backend.apply, np.empty, np.ndarray
     kernel: Any = None
+    spec: Any = None
 
     def operate(a: Any, b: Any = None) -> Any:
-        nonlocal kernel
+        nonlocal kernel, spec
         if type(a) is ndarray and a.ndim == 1 and a.dtype is _FLOAT64:
             if type(b) is ndarray and b.ndim == 1 and b.dtype is _FLOAT64 and len(a) == len(b):
                 x, y, number, position = a, b, 0.0, -1
@@ -117,7 +123,9 @@ def on_vectors(backend: Backend, op: int, spec: Any, kernel_for: Function) -> Fu
         else:
             return apply(op, a) if b is None else apply(op, a, b)
         if kernel is None:
-            kernel = kernel_for()
+            kernel, spec = kernel_for(op, len(x))
+            if kernel is None:
+                return apply(op, a) if b is None else apply(op, a, b)
         size, counter = len(x), state.random_counter
         out, state.random_counter = empty(size), counter + size
         if flags := kernel((spec, counter, out, x, y, number, position)):

@@ -12,7 +12,8 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-WIDTH = 16
+from lowprec.arithmetic.backends.compiled import WIDTH as WIDTH
+
 FLOAT64, FLOAT32, INT64, INT32 = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
 _SAME_SIZE = {FLOAT64: INT64, FLOAT32: INT32, INT64: FLOAT64, INT32: FLOAT32}
 
