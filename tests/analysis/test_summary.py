@@ -141,10 +141,11 @@ def test_stable_reflectors_do_not_vouch_for_the_formed_Q():
     assert "But Q" not in lp.analyze(lp.qr(A, "double", sort_rows=True)).summary
 
 
-def test_a_users_zero_pivot_is_not_put_down_to_overflow_alone():
-    with pytest.warns(lp.LowprecWarning, match="overflowed half or divided by zero"):
-        s = lp.solve([[0, 1], [1, 1]], [1, 2], "half", method=lambda A, b: b / np.diag(A))
-    assert "overflowed or divided by zero" in lp.analyze(s).summary
+@pytest.mark.filterwarnings("ignore:.*divi")
+def test_a_users_zero_pivot_is_not_put_down_to_overflow():
+    s = lp.solve([[0, 1], [1, 1]], [1, 2], "half", method=lambda A, b: b / np.diag(A))
+    assert list(s.events.first) == ["divide-by-zero"]
+    assert "overflow" not in lp.analyze(s).summary
 
 
 @pytest.mark.parametrize(

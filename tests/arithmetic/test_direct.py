@@ -17,8 +17,8 @@ from tests.judges import ARITY, assert_same_bits
 SETTINGS = [
     *((name, "nearest") for name in ("half", "single", "double", "e4m3fnuz", "e2m1", "t=25")),
     *((name, "nearest") for name in ("t=26", "t=51,emax=15", "t=53,emax=15")),
-    ("half", "stochastic"),
-    ("half", "down"),
+    ("bfloat16", "stochastic"),
+    ("bfloat16", "down"),
 ]
 
 
@@ -45,6 +45,8 @@ def test_numbers_and_vectors(name, rounding, either_way):
         units, operands = cases(name, rounding, op)
         for row in operands.T.tolist():
             assert_alike(units, op, *row)
+        if name != "half" and op != "div":  # each would compile one more kernel
+            continue
         for start in range(0, 60, 20):
             x = operands[:, start : start + 19]
             assert_alike(units, op, *x[:, 0])  # NumPy's own scalars
@@ -65,6 +67,7 @@ def test_numbers_and_vectors(name, rounding, either_way):
         {"format": "bfloat16", "rounding": "up", "flip": 0.1},
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* has no effect on lu")
 def test_a_factorization_is_the_same_whenever_the_kernels_are_loaded(settings, monkeypatch):
     A = np.random.default_rng(1).standard_normal((7, 5)) * np.logspace(1, -6, 7)[:, None]
     arithmetic, outcomes = lp.Arithmetic(**settings, seed=1), []

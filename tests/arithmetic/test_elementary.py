@@ -109,7 +109,7 @@ def test_shapes_fractions_and_formats_without_infinities():
 
 
 if __name__ == "__main__":
-    for name, rounding in itertools.product(sorted(NAMES), ("nearest", "up", "stochastic")):
+    for rounding, name in itertools.product(("nearest", "stochastic", "up"), sorted(NAMES)):
         x = every_number(HALF)
         check(HALF, name, rounding, [x, np.random.default_rng(1).permutation(x)][: arity(name)])
         print(name, rounding, "agrees with MPFR", flush=True)

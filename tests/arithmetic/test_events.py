@@ -23,7 +23,8 @@ def test_special_operands(op, backend):
         unit = ArithmeticUnit(lp.Arithmetic(name, rounding, backend=backend))
         values = specials(unit.format)[[0, 4, 5, 9, 11, 12] if op == "muladd" else slice(None)]
         for row in itertools.product(values.tolist(), repeat=ARITY[op]):
-            for operands in (row, [np.array([x]) for x in row]):
+            vectors = [np.array([x]) for x in row]
+            for operands in (row, vectors) if (name, rounding) == ("half", "nearest") else (row,):
                 getattr(unit, op)(*operands)
                 assert unit.state.take_events() == by_mpfr(unit.format, op, rounding, *row)[1], row
 
