@@ -38,6 +38,7 @@ _PARAMETERS = {
     "repeat": "*a repeats axis",
     "reshape": "*a shape order",
     "rot90": "*m k axes",
+    "resize": "*a new_shape",
     "roll": "*a shift axis",
     "split": "*ary indices_or_sections axis",
     "swapaxes": "*a axis1 axis2",
@@ -46,12 +47,14 @@ _PARAMETERS = {
     "tile": "*A reps",
     "transpose": "*a axes",
     "tril triu": "*m k",
-    # These give shapes, indices and truth values.
+    # These give shapes, indices, truth values and text.
+    "array2string": "*a max_line_width precision suppress_small separator",
+    "array_str": "*a max_line_width precision suppress_small",
     "argwhere flatnonzero ndim nonzero shape": "*a",
     "count_nonzero size": "*a axis",
     "array_equal array_equiv": "*a1 *a2",
     "diag_indices_from": "*arr",
-    "iscomplexobj isrealobj": "*x",
+    "iscomplex iscomplexobj isreal isrealobj": "*x",
     "may_share_memory shares_memory": "*a *b",
     "tril_indices_from triu_indices_from": "*arr k",
 }

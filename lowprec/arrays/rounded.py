@@ -129,7 +129,7 @@ class Rounded(Held, NDArrayOperatorsMixin):
 
     @property
     def events(self) -> tuple[str, ...]:
-        """Which of overflow, underflow and invalid the computation that this is part of has met."""
+        """The exceptions that the computation that this is part of has met."""
         state = self._unit.state
         flags, names = state.flags, state.take_events()
         state.flags = flags

@@ -175,7 +175,7 @@ def norm(
     axes = normalize_axis_tuple(range(X.ndim) if axis is None else axis, X.ndim)
     row_or_column = len(axes) == 2 and any(X.shape[i] == 1 for i in axes)
     if ord is None or (ord, len(axes)) in ((2, 1), ("fro", 2)) or (ord == 2 and row_or_column):
-        return _reduce(unit, partial(_norm2, unit), X, axes, keepdims)
+        return _reduce(unit, partial(_norm2, unit), X, axis, keepdims)
     if ord not in (1, math.inf) or len(axes) not in (1, 2):
         raise not_simulated("linalg.norm", f"with ord={ord!r} over {len(axes)} dimensions")
     summed, compared = (axes[:1], axes[1:]) if ord == 1 else (axes[1:], axes[:1])

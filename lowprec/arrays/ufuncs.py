@@ -127,7 +127,8 @@ def _choosing(prefers: Any, nan_wins: bool) -> Handler:
 
 
 _RELATIONS = np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal
-_QUESTIONS = np.isnan, np.isinf, np.isfinite, np.signbit, np.logical_not
+_QUESTIONS = np.isnan, np.isinf, np.isfinite, np.signbit
+_LOGIC = np.logical_not, np.logical_and, np.logical_or
 _TO_WHOLE: dict[Any, Handler] = {
     np.rint: round,
     np.floor: math.floor,
@@ -159,7 +160,7 @@ ELEMENTWISE: dict[Any, Handler] = {
     np.fmin: _choosing(np.less_equal, nan_wins=False),
     **{ufunc: _on_data(partial(_to_grid, whole)) for ufunc, whole in _TO_WHOLE.items()},
     **{relation: partial(compare, relation) for relation in _RELATIONS},
-    **{question: _asking(question) for question in _QUESTIONS},
+    **{question: _asking(question) for question in _QUESTIONS + _LOGIC},
 }
 _REDUCTIONS: dict[Any, Handler] = {
     np.add: sums.total,

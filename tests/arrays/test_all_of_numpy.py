@@ -69,7 +69,8 @@ ROUNDING_UFUNCS = {
 }
 EXACT_UFUNCS = """absolute ceil floor rint trunc conjugate copysign equal fabs
 fmax fmin frexp greater greater_equal
-isfinite isinf isnan less less_equal logical_not maximum minimum negative not_equal positive
+isfinite isinf isnan less less_equal logical_and logical_not logical_or
+maximum minimum negative not_equal positive
 sign signbit""".split()  # noqa: SIM905
 
 
@@ -124,7 +125,7 @@ EACH = {
         may_share_memory outer shares_memory vdot""",
     lambda f, A, B, v: [f(A, v), f(v, A), f(v, v), f(A[:, :0], v[:0])]: "dot inner matmul",
     lambda f, A, B, v: f(v, v): "linalg.outer",
-    lambda f, A, B, v: f(A): "cumprod diff linalg.diagonal rot90",
+    lambda f, A, B, v: f(A): "cumprod diff iscomplex isreal linalg.diagonal rot90",
     lambda f, A, B, v: f(A, B): "array_equiv kron linalg.tensordot tensordot",
     lambda f, A, B, v: f(A[:2], np.stack([A, B]), ([0, 1], [0, 2])): "tensordot",
     lambda f, A, B, v: [f(A, 2, 0), f(A, prepend=v[0], append=B), f(v, 7)]: "diff",
@@ -137,7 +138,7 @@ EACH = {
     lambda f, A, B, v: f([A, B]): "block column_stack concatenate hstack stack vstack",
     lambda f, A, B, v: f(A, 0, 1): "clip moveaxis swapaxes",
     lambda f, A, B, v: f(A, 1, v): "insert",
-    lambda f, A, B, v: f(v, (2, 5)): "broadcast_to",
+    lambda f, A, B, v: f(v, (2, 5)): "broadcast_to resize",
     lambda f, A, B, v: f(A, (1, 25)): "reshape",
     lambda f, A, B, v: f(A, np.argsort(B), 1): "take_along_axis",
     lambda f, A, B, v: f(A > 0, A, v): "where",
@@ -252,6 +253,7 @@ def test_decimals_deviations_and_imaginary_parts(backend):
 JUDGED = {*ROUNDING_UFUNCS, *EXACT_UFUNCS, *dict(CALLS)} | {
     *("ldexp", "einsum", "isclose", "allclose", "round", "around", "std", "imag"),
     *("linalg.norm", "linalg.vector_norm", "linalg.matrix_norm", "result_type"),
+    *("array2string", "array_str"),
 }
 
 

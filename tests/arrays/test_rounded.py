@@ -310,6 +310,7 @@ def test_printing_pickling_and_handing_over_to_lowprec():
     x = lp.array([0.1, 20], "half")
     assert repr(x) == "lp.array([0.099976,     20.0], 'half')"
     assert f"{x[0]} {x[0]:.2e} {lp.array(1, 'quad') / 3:.1f}" == "0.099976 1.00e-01 0.3"
+    assert np.array2string(x, precision=2) == np.array_str(x, precision=2) == "[ 0.1 20. ]"
     assert str(lp.array(1, "quad") / 3).startswith("0." + "3" * 33)
     assert np.array_equal(pickle.loads(pickle.dumps(x)), x)
     assert x.astype("single").astype(x.dtype).arithmetic == x.arithmetic
