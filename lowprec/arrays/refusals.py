@@ -6,11 +6,13 @@ _LEAVE = "To compute in double on purpose, take the numbers out with x.numpy() o
 _SIMULATED = "Or leave the code as it is, and run it as lp.simulated(function) (--simulate)."
 _REMEDIES = {
     # lp.qr, lp.solve and lp.lstsq return plain arrays, on which the work would go on in double.
-    "linalg.qr": "Take lp.qr(A), and round its factors again: np.array(f.R, like=A).",
+    "linalg.qr": "Write f = lp.qr(A.numpy(), A.arithmetic), and then np.array(f.R, like=A).",
     "linalg.solve linalg.inv linalg.tensorsolve linalg.tensorinv": (
-        "Write np.array(lp.solve(A, b).x, like=A)."
+        "Write np.array(lp.solve(A.numpy(), b.numpy(), A.arithmetic).x, like=A)."
     ),
-    "linalg.lstsq linalg.pinv": "Write np.array(lp.lstsq(A, b).x, like=A).",
+    "linalg.lstsq linalg.pinv": (
+        "Write np.array(lp.lstsq(A.numpy(), b.numpy(), A.arithmetic).x, like=A)."
+    ),
     "linalg.cholesky": "Write the factorization as a loop.",
     "linalg.det linalg.slogdet": "Multiply the pivots of an LU factorization with np.prod.",
     "linalg.cond linalg.matrix_rank linalg.svd linalg.svdvals linalg.eig linalg.eigh "

@@ -314,4 +314,5 @@ def test_printing_pickling_and_handing_over_to_lowprec():
     assert str(lp.array(1, "quad") / 3).startswith("0." + "3" * 33)
     assert np.array_equal(pickle.loads(pickle.dumps(x)), x)
     assert x.astype("single").astype(x.dtype).arithmetic == x.arithmetic
-    assert_same_bits(lp.qr(lp.array(M, "half"), "half").R, lp.qr(M, "half").R)
+    with pytest.warns(lp.LowprecWarning, match="returns plain arrays"):
+        assert_same_bits(lp.qr(lp.array(M, "half"), "half").R, lp.qr(M, "half").R)
