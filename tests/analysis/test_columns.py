@@ -1,6 +1,7 @@
 """With several right-hand sides, each measure is that of the worst column."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -43,3 +44,14 @@ def test_one_column_that_overflows_leaves_the_measures_undefined():
     with pytest.warns(lp.LowprecWarning, match="overflow"):
         s = lp.solve([[0.01, 0], [0, 1]], [[1, 6e4], [1, 1]], "half")
     assert all(map(math.isnan, lp.analyze(s).measures.values()))
+
+
+def test_a_bound_that_only_a_better_column_violates_is_reported():
+    """The second column is wrong, and the first has the larger error within a larger bound."""
+    s = lp.solve([[1e-3, 1], [1, 1]], [[1, 1e-3], [2.3, 1]], "single", pivoting="none")
+    before = lp.analyze(s, "backward.componentwise")
+    Y = s.y.copy()
+    Y[0, 1] *= 1 + 2.0**-19
+    report = lp.analyze(replace(s, x=Y, y=Y), "backward.componentwise")
+    assert report.measures == before.measures and not before.violated
+    assert report.violated and report.violated[0].measured < max(report.measures.values())

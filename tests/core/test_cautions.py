@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import lowprec as lp
+from lowprec.arithmetic import as_format
+from lowprec.core.rank import is_rank_deficient
 
 pytestmark = pytest.mark.filterwarnings("error::lowprec.LowprecWarning")
 K = np.arange(1.0, 11)
@@ -119,3 +121,59 @@ def test_several_right_hand_sides_and_reused_factors(fmt, solver, factor):
         assert lp.analyze(reused).measures == lp.analyze(alone).measures
     with pytest.raises(lp.LowprecError, match="A is 3 x 5"):
         factor(B.T).solve([1, 2, 3])
+
+
+@pytest.mark.parametrize(("fmt", "spread"), [("t=11", 60), ("single", 25), ("double", 450)])
+def test_no_scaling_of_a_sparse_tall_matrix_makes_it_rank_deficient(fmt, spread):
+    rng, tried = np.random.default_rng(0), 0
+    for _ in range(100):
+        B = rng.standard_normal((7, 5)) * (rng.random((7, 5)) > 0.3)
+        exponents = rng.integers(-spread, spread, (7, 1)) + rng.integers(-spread, spread, 5)
+        if np.linalg.cond(B) < 30:
+            tried += 1
+            assert not is_rank_deficient(np.ldexp(B, exponents), as_format(fmt))
+            B[:, 4] = B[:, 0]
+            assert is_rank_deficient(np.ldexp(B, exponents), as_format(fmt))
+    assert tried > 50
+
+
+def own_cholesky(A, b):
+    for k in range(len(A)):
+        A[k, k:] /= np.sqrt(A[k, k])
+        A[k + 1 :, k + 1 :] -= np.outer(A[k, k + 1 :], A[k, k + 1 :])
+    return b / np.diag(A)
+
+
+def test_a_users_negative_pivot_is_placed_and_more_precision_is_advised():
+    line = own_cholesky.__code__.co_firstlineno + 2
+    with pytest.warns(lp.LowprecWarning, match="negative pivot.*more precision") as caught:
+        s = lp.solve([[1, 2], [2, 1]], [1, 1], "half", method=own_cholesky)
+    assert f"invalid operation in test_cautions.py, line {line}" in str(caught[0].message)
+    assert s.events.places == {"invalid": (__file__, line)} and not s.events.overflow
+
+
+def test_an_unused_zero_over_zero_is_no_reason_for_doubt():
+    def with_a_last_step(A, b):
+        x = b / np.diag(A)
+        r = b - A @ x
+        _ = (r @ r) / (r @ A @ r)
+        return x
+
+    with warnings.catch_warnings(action="error"):
+        s = lp.solve([[2, 0], [0, 4]], [2, 2], "half", method=with_a_last_step)
+    assert list(s.events.first) == ["invalid"] and lp.analyze(s).stable["rowwise"]
+
+
+def test_a_call_on_rounded_arrays_warns_and_hands_its_events_on():
+    def outer(A):
+        with pytest.warns(lp.LowprecWarning, match="returns plain arrays"):
+            f = lp.qr(A)
+        return lp.array(f.Q, A.arithmetic), lp.array(f.R, A.arithmetic)
+
+    A = [[1e-3, 1e-7], [1e-6, 2e-7]]
+    assert lp.qr(A, "half").events.underflow and lp.qr(A, "half", method=outer).events.underflow
+
+
+def test_a_solution_without_factors_says_so():
+    assert lp.solve([[2.0]], [1], method="lapack").factorization is None
+    assert lp.solve([[2.0]], [1]).factorization.U == 2

@@ -6,6 +6,7 @@ import pytest
 import lowprec as lp
 from lowprec.arithmetic import as_format
 from lowprec.core.printing import format_number
+from lowprec.problems.qr.householder.reflectors import SIGNS
 
 HALF = as_format("half")
 
@@ -50,7 +51,7 @@ def test_a_stage_of_qr():
     lines = lines_of(next(lp.qr_steps([[3, 8], [4, 4]], "half")))
     assert {"sigma -5", "v 8, 4"} <= set(lines)
     alternative = next(lp.qr_steps([[3], [4]], "half", sign="alternative"))
-    assert "sigma 5; x_1 - sigma cancels by a factor of 4" in lines_of(alternative)
+    assert "sigma 5; v_1 is by Parlett's formula, so nothing cancels" in lines_of(alternative)
     assert "sigma 0; no reflector is needed" in lines_of(next(lp.qr_steps([[0], [0]], "half")))
 
 
@@ -109,3 +110,9 @@ def test_the_steps_are_a_generator():
     assert next(steps).k == 0
     steps.close()
     assert list(steps) == []
+
+
+def test_only_the_naive_formula_is_said_to_cancel():
+    first = {s: str(next(lp.qr_steps([[1], [1e-9]], "single", sign=s))) for s in SIGNS}
+    assert [sign for sign in first if "cancels by" in first[sign]] == ["naive"]
+    assert [sign for sign in first if "Parlett" in first[sign]] == ["alternative", "positive"]
