@@ -190,6 +190,8 @@ class Summary:
         if self._row_errors is None:
             return f"The {measure_words(name)} is {self._size(error)}."
         row = f"row {int(np.argmax(self._row_errors)) + 1}"
+        if lower != name and error == math.inf:
+            return f"No witness was found that keeps the zero {row} zero."
         if lower != name:
             ends = f"at most {self._in_u(error)}"
             if lower in self._measures:
@@ -205,7 +207,7 @@ class Summary:
 
     def _diagnosis(self) -> Iterator[str]:
         remedy, name = self.remedy, self._culprit
-        if remedy is not None and remedy.cause:
+        if remedy is not None and remedy.cause and name != "forward.x":  # which is no failure
             yield f"The cause is {remedy.cause}."
         if name is not None and name != "forward.x":
             growth = "growth.rowwise" if name.endswith("rowwise") else "growth"

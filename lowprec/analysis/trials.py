@@ -142,7 +142,7 @@ class Trials:
         settings, given = self._ar.to_dict(), self._call.given
         if "format" in changes and settings["backend"] == "compiled":
             settings["backend"] = "auto"
-        ar = Arithmetic(**{name: changes.get(name, value) for name, value in settings.items()})
+        ar = Arithmetic(**settings | {name: changes[name] for name in changes.keys() & settings})
         dropped: tuple[str, ...] = ()
         if "method" in changes:
             kept = ["method", *(o.name for o in (*self._problem.keywords, *self._problem.common))]

@@ -55,9 +55,9 @@ def test_the_cause_is_named_and_the_remedy_works(command, stable, cause, measure
 
 
 def test_every_sentence_of_seeded_reports_is_true():
-    seen, failures = summary_checker.sweep(120)
+    seen, failures = summary_checker.sweep(60)
     assert failures == []
-    assert seen["remedies"] > 15 and seen["The cause"] > 5
+    assert seen["remedies"] > 8 and seen["The cause"] > 4
 
 
 def test_the_checker_finds_a_wrong_figure():

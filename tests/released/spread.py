@@ -82,9 +82,11 @@ def record():
 
 
 def promised(entry):
-    """Without the bounds, which a later release may sharpen or correct."""
+    """Without the bounds, which a later release may sharpen or correct, or the summary."""
     if isinstance(entry, dict):
-        return {key: promised(value) for key, value in entry.items() if key != "checks"}
+        return {
+            key: promised(value) for key, value in entry.items() if key not in ("checks", "summary")
+        }
     return [*map(promised, entry)] if isinstance(entry, list) else entry
 
 
