@@ -32,12 +32,13 @@ from lowprec.problems import PROBLEMS
 
 if TYPE_CHECKING:
     from lowprec.analysis import Report
+    from lowprec.core.declarations import Operand
 
 
 FilesArgument = Annotated[
     list[str],
     typer.Argument(
-        metavar="FILES...", help="A Q R, or A L U; or one .npz or .mat with variables so named."
+        metavar="FILES...", help="A and its factors; or one .npz or .mat with variables so named."
     ),
 ]
 FormatOption = Annotated[
@@ -70,7 +71,7 @@ StrictOption = Annotated[
 
 
 def verify(
-    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help="qr or lu.")],
+    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help="qr, lu or cholesky.")],
     files: FilesArgument,
     *,
     format: FormatOption,
@@ -87,7 +88,7 @@ def verify(
     as_json: JsonOption = False,
     plot: PlotOption = None,
 ) -> None:
-    """Analyze QR or LU factors that were computed elsewhere.
+    """Analyze factors that were computed elsewhere.
 
     They are the factors of A[row_perm][:, col_perm]. For example:
 
@@ -106,7 +107,7 @@ def verify(
     outputs = [operand.name for operand in problem.outputs]
     ar = Arithmetic(format, rounding)
     names = measures_of(problem.name, measures)
-    inputs = _sources(files, outputs, {"row_perm": row_perm, "col_perm": col_perm})
+    inputs = _sources(files, problem.outputs, {"row_perm": row_perm, "col_perm": col_perm})
     figure = figure_path(plot, inputs.values())
     if invert_row_perm and "row_perm" not in inputs:
         raise LowprecError("--invert-row-perm needs a permutation. Give --row-perm too.")
@@ -145,12 +146,12 @@ def verify(
 
 
 def _sources(
-    files: list[str], factors: list[str], permutations: dict[str, str | None]
+    files: list[str], factors: "tuple[Operand, ...]", permutations: dict[str, str | None]
 ) -> dict[str, str]:
     """Where each array is to be read from."""
     from lowprec.matrices.files.reading import variables_in
 
-    names = ("A", *factors)
+    names = ("A", *(operand.name for operand in factors))
     given = {name: text for name, text in permutations.items() if text is not None}
     if len(files) == len(names):
         return dict(zip(names, files, strict=True)) | given
@@ -160,7 +161,10 @@ def _sources(
         )
     present = variables_in(os.path.expanduser(files[0]))
     stored = [*names, *(name for name in permutations if name in present)]
-    return {name: f"{files[0]}:{name}" for name in stored} | given
+    other = {
+        X.name: X.transpose for X in factors if X.transpose in present and X.name not in present
+    }
+    return {name: f"{files[0]}:{other.get(name, name)}" for name in stored} | given
 
 
 def _warn_of_mismatch(report: "Report") -> None:

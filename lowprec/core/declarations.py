@@ -34,6 +34,8 @@ class Operand(NamedTuple):
     """Or symmetric, upper triangular, lower triangular or unit lower triangular."""
     full_shape: str = ""
     """A larger shape in which it may be given too."""
+    transpose: str = ""
+    """For a lower triangular one, the name of its transpose, if that may be given instead."""
 
     def shapes(self, m: int, n: int) -> list[tuple[int, ...]]:
         """Its shape for an m x n matrix A, and then any full one."""
@@ -122,6 +124,8 @@ class Method:
     """Its own subclass of `Measures`, if it has more measures or bounds than any method has."""
     remedies: tuple[dict[str, Any], ...] = ()
     """Options to try after a failure, the mildest first. The last is the safest setting."""
+    symmetric: bool = False
+    """Whether it needs a symmetric matrix, although its problem does not."""
     ignored_settings: tuple[str, ...] = ()
     """The settings of an `Arithmetic` that change nothing in it."""
     users_function: Callable[..., Any] | None = None
@@ -186,6 +190,10 @@ class Problem(Generic[ResultT]):
     def has_rhs(self) -> bool:
         """Whether a right-hand side follows the matrix."""
         return len(self.inputs) > 1
+
+    def is_symmetric(self, method: Method | None = None) -> bool:
+        """Whether the matrix must be symmetric, for every method or for this one."""
+        return self.inputs[0].structure == "symmetric" or bool(method and method.symmetric)
 
     @property
     def methods(self) -> dict[str, Method]:

@@ -10,7 +10,7 @@ import numpy as np
 from lowprec.arithmetic import Arithmetic, Format
 from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.core.scaling import Scaling, ldexp, scale_rhs, times_power_of_two
-from lowprec.errors import BreakdownError
+from lowprec.errors import BreakdownError, LowprecError
 from lowprec.inputs import (
     Array,
     as_fractions,
@@ -52,6 +52,33 @@ def as_rhs(b: Any, m: int) -> Array:
     """One right-hand side as a vector, or several as the columns of a matrix."""
     b = as_real(b, "b")
     return as_matrix(b, "b") if b.ndim == 2 and len(b) == m < b.size else as_vector(b, m)
+
+
+def symmetrized(A: Array, fmt: Format) -> tuple[Array, dict[str, str]]:
+    """The symmetric matrix with A's lower triangle, and a note if that is not A.
+
+    Entries a_ij and a_ji may differ, against sqrt(a_ii a_jj), by one unit in the format's last
+    place, or by what forming them as inner products in single or double can leave.
+    """
+    if np.array_equal(A, A.T):
+        return A, {}
+    X = A
+    if A.dtype == object:
+        import mpmath
+
+        X = np.frompyfunc(mpmath.mp.convert, 1, 1)(A)
+    roots = abs(X.diagonal()) ** 0.5
+    sizes = np.maximum(np.outer(roots, roots), np.maximum(abs(X), abs(X.T)))
+    X = X / np.where(sizes == 0, 1, sizes)
+    gaps = np.tril(abs(X - X.T).astype(float))
+    i, j = first_index(gaps == gaps.max())
+    if gaps[i, j] > max(2 * fmt.u, 4 * len(A) * min(max(fmt.u, 2.0**-53), 2.0**-24)):
+        raise LowprecError(
+            f"A is not symmetric. {entry_name('A', (i, j))} is {A[i, j]}, but that in row {j + 1}, "
+            f"column {i + 1} is {A[j, i]}. Give (A + A')/2 if that is what you mean, or use LU."
+        )
+    note = f"A is symmetric only to within {gaps[i, j]:.2g}, so its lower triangle was used"
+    return np.where(np.tri(len(A), dtype=bool), A, A.T), {"symmetry": note}
 
 
 class RightHandSide:

@@ -47,7 +47,7 @@ def scaling_mode(scale: object, allowed: tuple[str, ...]) -> str:
     """The name of a scaling among those `allowed`; True means uniform."""
     if isinstance(scale, bool):
         return "uniform" if scale else "none"
-    if isinstance(scale, str) and scale in LU_SCALINGS and scale not in allowed:
+    if allowed == QR_SCALINGS and isinstance(scale, str) and scale in ("rows", "both"):
         raise LowprecError(
             f"scale={scale!r} would scale the rows, which changes the QR factors and the least "
             "squares solution. Use 'uniform' or 'columns'."
@@ -55,15 +55,23 @@ def scaling_mode(scale: object, allowed: tuple[str, ...]) -> str:
     return choose("scale", scale, allowed)
 
 
-def choose_scaling(A: Array, weights: Array | None, mode: str, fmt: Format) -> Scaling:
+def choose_scaling(
+    A: Array, weights: Array | None, mode: str, fmt: Format, symmetric: bool = False
+) -> Scaling:
     """Bring the largest entry of A, or of each row or column, into the middle of the range.
 
-    That leaves room above for growth and below for small entries.
+    That leaves room above for growth and below for small entries. A matrix that is to stay
+    `symmetric` has both sides scaled alike, by its diagonal.
     """
     rows, columns = (np.zeros(size, np.int64) for size in A.shape)
     if mode == "none":
         return Scaling(mode, rows, columns)
     exponents, target = exponents_of(A, weights), min(fmt.emax // 2, 8)
+    if symmetric and mode != "uniform":
+        if mode != "both":
+            raise LowprecError(f"scale={mode!r} would leave A unsymmetric. Use 'both'.")
+        rows += _shift(exponents.diagonal(), target) // 2
+        return Scaling(mode, rows, rows)
     if mode in ("rows", "both"):
         rows += _shift(exponents.max(axis=1), target)
         exponents += rows[:, None]

@@ -124,9 +124,10 @@ class Reduction:
     ) -> Iterator[StepT]:
         """Do the stages one at a time. `step` is given each, and the fields of `Step`."""
         remaining = self.observed(stages)
-        for _ in range(self.stages):
+        while True:
             with np.errstate(all="ignore"):
-                stage = next(remaining)
+                if (stage := next(remaining, None)) is None:
+                    return
                 shown = step(stage, self._step_fields(stage))
             yield shown
 

@@ -14,7 +14,7 @@ from lowprec.arithmetic.state import LocatingState
 from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.arrays import Rounded
 from lowprec.core.declarations import DEFAULT, Problem, ResultT
-from lowprec.core.preparation import RightHandSide, as_rhs, round_input
+from lowprec.core.preparation import RightHandSide, as_rhs, round_input, symmetrized
 from lowprec.core.registry import PROBLEMS
 from lowprec.core.results import Call, Factorization, Result
 from lowprec.core.scaling import choose_scaling, times_power_of_two
@@ -55,6 +55,7 @@ class Task(ABC):
         self._callers = [X._unit for X in inputs if isinstance(X, Rounded)]
         self._named = given | {"method": self.method.users_function or self.method.name}
         self.call: Call | None = None
+        self.notes: dict[str, str] = {}
         self.options = problem.resolve_options(self.method, given)
         self.keywords = {keyword.name: given.get(keyword.name) for keyword in problem.keywords}
         self.read(inputs, max_entries)
@@ -88,6 +89,7 @@ class Task(ABC):
             "declaration": self.method,
             "call": self.call,
             "built_in": self.method.built_in,
+            "notes": self.notes,
         }
 
     def result(self) -> Any:
@@ -134,6 +136,9 @@ class MatrixTask(Task):
             )
         A = as_matrix(inputs[0], "A", max_entries)
         b = as_rhs(inputs[1], len(A)) if inputs[1:] else None
+        self._symmetric = self.problem.is_symmetric(self.method)
+        if self._symmetric and len(A) == A.shape[1]:
+            A, self.notes = symmetrized(A, self.ar.format)
         if kept := A.size <= MOST_KEPT:  # copies, since the caller may go on to change them
             A, b, self.keywords = A.copy(), deepcopy(b), deepcopy(self.keywords)
         self._given = self.posed(A, b)
@@ -149,7 +154,7 @@ class MatrixTask(Task):
 
     def _round(self, A: Array, b: Array | None, weights: Array | None) -> None:
         ar, mode = self.ar, self.options.get("scale", "none")
-        self.scaling = scaling = choose_scaling(A, weights, mode, ar.format)
+        self.scaling = scaling = choose_scaling(A, weights, mode, ar.format, self._symmetric)
         if scaling.mode != "none":
             A = times_power_of_two(A, scaling.rows[:, None] + scaling.columns)
         self.A, self.input_rounding = round_input(ar, A, "A", weights)

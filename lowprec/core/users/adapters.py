@@ -11,7 +11,7 @@ from lowprec.arrays import Rounded, data_of, on_unit
 from lowprec.core.events import Events
 from lowprec.core.results import Result
 from lowprec.core.task import MatrixTask, Task
-from lowprec.core.users.given import as_factors, as_permutation, thin, warn_of_foreign_numbers
+from lowprec.core.users.given import as_factors, as_orders, thin, warn_of_foreign_numbers
 from lowprec.errors import LowprecError
 from lowprec.inputs import Array, as_real, is_finite
 
@@ -59,6 +59,8 @@ def _factors(run: Callable[..., Any], converter: "Converter", task: MatrixTask) 
     returned, count = run(converter.enter(task.ordered(task.A))), len(outputs)
     if count == 1 and not isinstance(returned, tuple):
         returned = (returned,)
+    if task.problem.is_symmetric() and len(returned) == count + 1:
+        returned = (*returned, None)
     if not isinstance(returned, tuple | list) or len(returned) not in (count, count + 2):
         names = ", ".join(operand.name for operand in outputs)
         raise converter.wrong(
@@ -71,8 +73,8 @@ def _factors(run: Callable[..., Any], converter: "Converter", task: MatrixTask) 
     )
     try:
         factors = as_factors(outputs, (m, n), given)
-        row_perm = task.order[as_permutation(rows, m, "row_perm")]
-        orders = {"row_perm": row_perm, "col_perm": as_permutation(columns, n, "col_perm")}
+        rows, columns = as_orders(task.problem, (m, n), rows, columns)
+        orders = {"row_perm": task.order[rows], "col_perm": columns}
     except LowprecError as error:
         raise LowprecError(f"Of what {task.method.name} returned: {error}") from None
     thin_factors = {o.name: thin(factors[o.name], o, (m, n)) for o in outputs}

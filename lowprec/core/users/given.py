@@ -11,7 +11,7 @@ from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.arrays import Rounded
 from lowprec.core.declarations import Operand, Problem
 from lowprec.core.events import Events
-from lowprec.core.preparation import InputRounding, round_input
+from lowprec.core.preparation import InputRounding, round_input, symmetrized
 from lowprec.core.results import Call
 from lowprec.core.scaling import choose_scaling
 from lowprec.core.task import MOST_KEPT
@@ -90,6 +90,18 @@ def as_permutation(given: Any, size: int, name: str) -> Array:
     return P.ravel().astype(np.intp)
 
 
+def as_orders(
+    problem: Problem[Any], shape: tuple[int, ...], rows: Any, columns: Any
+) -> tuple[Array, Array]:
+    """The two permutations. Of a symmetric matrix, either stands for both."""
+    p, q = as_permutation(rows, shape[0], "row_perm"), as_permutation(columns, shape[1], "col_perm")
+    if not problem.is_symmetric():
+        return p, q
+    if rows is not None and columns is not None and (p != q).any():
+        raise LowprecError("row_perm and col_perm differ, which breaks the symmetry. Give one.")
+    return (q, q) if rows is None else (p, p)
+
+
 def as_factors(
     outputs: Sequence[Operand], shape: tuple[int, int], given: Sequence[Any]
 ) -> dict[str, Array]:
@@ -98,7 +110,11 @@ def as_factors(
     for operand, X in zip(outputs, given, strict=True):
         factors[operand.name] = as_factor(X, operand.name, *operand.shapes(*shape))
     for operand in outputs:
-        if operand.structure.endswith("triangular"):
+        X = factors[operand.name]
+        if operand.transpose and np.count_nonzero(np.triu(X)) > np.count_nonzero(np.tril(X)):
+            require_triangular(X, Operand(operand.transpose, operand.shape, "upper triangular"))
+            factors[operand.name] = X.T
+        elif operand.structure.endswith("triangular"):
             require_triangular(factors[operand.name], operand)
             factors[operand.name] = thin(factors[operand.name], operand, shape)
     return factors
@@ -158,9 +174,12 @@ def given_factors(
 ) -> Any:
     """The result of an unknown method that gave these factors of `A[rows][:, columns]`."""
     ar = infer_arithmetic(arithmetic, *factors)
-    A, rounding = rounded_input(A, ar)
+    A = as_matrix(A)
     m, n = A.shape
-    rows, columns = as_permutation(rows, m, "row_perm"), as_permutation(columns, n, "col_perm")
+    problem.task.check_shape(problem, "A", m, n)
+    A, notes = symmetrized(A, ar.format) if problem.is_symmetric() else (A, {})
+    A, rounding = rounded_input(A, ar)
+    rows, columns = as_orders(problem, (m, n), rows, columns)
     outputs = as_factors(problem.outputs, (m, n), factors)
     for name, X in outputs.items():
         warn_of_foreign_numbers(X, name, ar.format)
@@ -173,6 +192,7 @@ def given_factors(
         scaling=choose_scaling(A, None, "none", ar.format),
         method="",
         options={},
+        notes=notes,
         events=Events(),
         call=Call(problem.name, [A], {}, (A, None, None)) if A.size <= MOST_KEPT else None,
         **outputs,
