@@ -145,7 +145,8 @@ class Trials:
         ar = Arithmetic(**settings | {name: changes[name] for name in changes.keys() & settings})
         dropped: tuple[str, ...] = ()
         if "method" in changes:
-            kept = ["method", *(o.name for o in (*self._problem.keywords, *self._problem.common))]
+            kept = ["method", *(keyword.name for keyword in self._problem.keywords)]
+            kept += (option.name for option in self._problem.common)
             if self._result.built_in:
                 kept += self._problem.options_of(self._problem.method(changes["method"]))
             dropped = tuple(name for name in given if name not in kept and name not in changes)

@@ -24,6 +24,7 @@ def rounded_once(ar: Arithmetic, *events: Events) -> Unmet:
     return failing(
         {
             "overflow occurred": any(e.overflow for e in events),
+            "an operation had no finite value": any(e.invalid or e.divide_by_zero for e in events),
             "bits were flipped": ar.flip,
             "pychop rounds twice": ar.backend == "pychop",
         }

@@ -142,7 +142,7 @@ class SignComparison(Displayed):
                 [v.pivoting, v.sign, *sizes, *map(_stage, (v.first_large_phi, v.first_failure))]
             )
         notes = [_KEY.format(self.tolerance / u)]
-        for event in ("overflow", "underflow"):
+        for event in ("overflow", "divide-by-zero", "invalid", "underflow"):
             if met := [v for v in self.variants if event in v.events]:
                 firsts = ", ".join(f"{_label(v)} ({v.events[event] + 1})" for v in met)
                 notes.append(f"Met {event}, from the stage shown: {firsts}.")
