@@ -64,7 +64,8 @@ def test_a_right_hand_side(read):
 
 
 def test_what_scipy_writes(tmp_path):
-    S = scipy.sparse.random_array((30, 20), density=0.3, format="csc", rng=0)
+    values, draws = np.random.default_rng(0).random((2, 30, 20))
+    S = scipy.sparse.csc_array(values * (draws < 0.3))
     S.data = (S.data - 0.5) * 10.0 ** np.random.default_rng(0).integers(-200, 200, S.nnz)
     scipy.io.hb_write(tmp_path / "a.hb", S)
     np.testing.assert_array_equal(read_matrix(tmp_path / "a.hb"), S.toarray())

@@ -30,9 +30,8 @@ def test_bare_triplets_are_a_table_with_a_warning_until_the_layout_is_given(read
 
 
 def test_triplets_as_numpy_and_matlab_save_them(read, tmp_path):
-    S = scipy.sparse.random_array((30, 20), density=0.1, rng=1) + scipy.sparse.eye_array(
-        30, 20, k=-10
-    )
+    values, draws = np.random.default_rng(1).random((2, 30, 20))
+    S = scipy.sparse.coo_array(values * (draws < 0.1)) + scipy.sparse.eye_array(30, 20, k=-10)
     S = S.tocoo()
     np.savetxt(path := tmp_path / "s.dat", np.column_stack([S.row + 1, S.col + 1, S.data]))
     assert "30 x 20" in read(path.read_bytes())[1]
