@@ -1,6 +1,7 @@
 """Rewrites the parts of the reference that come from declarations: `python docs/generate.py`."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
 
 from lowprec.problems import PROBLEMS
@@ -27,21 +28,39 @@ def meaning(option):
     return f"{option.help} One of {choices}." if option.choices else option.help
 
 
+def described_earlier(problem):
+    """An earlier problem with this one's default method and common options; the shared methods."""
+    for name in takewhile(lambda name: name != problem.name, PROBLEMS):
+        earlier = PROBLEMS[name]
+        known = [(m.name, m.help, m.options) for m in earlier.methods.values()]
+        same = [m.name for m in problem.methods.values() if (m.name, m.help, m.options) in known]
+        same_common = list(map(str, earlier.common)) == list(map(str, problem.common))
+        if same_common and next(iter(problem.methods)) in same:
+            return name, same
+    return None, []
+
+
 def methods(problem):
+    earlier, same = described_earlier(problem)
+    new = [method for method in problem.methods.values() if method.name not in same]
     owners = {}
-    for method in problem.methods.values():
+    for method in new:
         for option in method.options:
             owners.setdefault(option, []).append(method.name)
     options = [(option, code(names)) for option, names in owners.items()]
-    options += [(option, "all") for option in problem.common]
-    rows = [[code([o.name]), who, code([o.default]), meaning(o)] for o, who in options]
-    listing = [[code([method.name]), method.help] for method in problem.methods.values()]
-    return "\n".join(
-        [
-            table(["Method", "What it is"], listing),
-            table(["Option", "Of", "Default", "Meaning"], rows),
-        ]
-    )
+    parts = []
+    if same:
+        parts.append(
+            f"These methods, and the options for all, are those of `{earlier}`: {code(same)}.\n"
+        )
+    else:
+        options += [(option, "all") for option in problem.common]
+    if new:
+        parts.append(table(["Method", "What it is"], [[code([m.name]), m.help] for m in new]))
+    if options:
+        rows = [[code([o.name]), who, code([o.default]), meaning(o)] for o, who in options]
+        parts.append(table(["Option", "Of", "Default", "Meaning"], rows))
+    return "\n".join(parts)
 
 
 def measures(problem):
