@@ -18,7 +18,7 @@ _FLAGS = {
     "divide-by-zero": DIVIDE_BY_ZERO,
 }
 _NAMES = [tuple(name for name, flag in _FLAGS.items() if flags & flag) for flags in range(16)]
-_LIBRARIES = tuple(
+LIBRARIES = tuple(
     f"{folder}{os.sep}" for folder in (Path(__file__).parents[1], Path(np.__file__).parent)
 )
 
@@ -111,6 +111,6 @@ class LocatingState(State):
 def users_line() -> tuple[str, int, int]:
     """The file and line of the innermost frame outside lowprec and NumPy, and its `stacklevel`."""
     frame, level = sys._getframe(1), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_LIBRARIES):
+    while frame.f_back and frame.f_code.co_filename.startswith(LIBRARIES):
         frame, level = frame.f_back, level + 1
     return frame.f_code.co_filename, frame.f_lineno, level

@@ -1,6 +1,7 @@
 """An arithmetic at work: the operations that the algorithms are written in."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,10 @@ class ArithmeticUnit:
         self.round, self.add, self.sub, self.mul, self.div, self.sqrt, self.muladd = map(
             self._working.operation, (ROUND, ADD, SUB, MUL, DIV, SQRT, MULADD)
         )
+
+    def run(self, function: Any, handler: Callable[..., Any], args: Any, kwargs: Any) -> Any:
+        """A call of NumPy's `function`. What stands in for a unit can give it to another."""
+        return handler(self, *args, **kwargs)
 
     def round_pair(self, head: Array, tail: Array) -> Any:
         """`round_input` of the exact sum of two arrays."""

@@ -97,7 +97,7 @@ def call(unit: ArithmeticUnit, function: Any, args: Any, kwargs: Any) -> Any:
         converted = Held(data if other is unit else other.round_input(data), other)
         return Held(call(other, function, (converted, *args[1:]), kwargs), other)
     try:
-        return FUNCTIONS[function](unit, *args, **kwargs)
+        return unit.run(function, FUNCTIONS[function], args, kwargs)
     except TypeError:
         try:
             inspect.signature(FUNCTIONS[function]).bind(unit, *args, **kwargs)

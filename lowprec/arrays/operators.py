@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.arrays.operands import enter
 from lowprec.arrays.units import meet
 
@@ -65,6 +66,8 @@ def add_operators(Scalar: Any, Array: Any, on_unit: Operator) -> None:
 
     def comparison(relation: Operator, by_ufunc: Operator) -> Operator:
         def compare(self: Any, other: Any) -> Any:
+            if type(self._unit) is not ArithmeticUnit:  # what stands in for one notes branches
+                return by_ufunc(self, other)
             if type(other) is Scalar and other._unit is self._unit:
                 return np.True_ if relation(self._data, other._data) else np.False_
             if type(other) in _PLAIN and other == 0:

@@ -235,7 +235,8 @@ class Rounded(Held, NDArrayOperatorsMixin):
             raise not_simulated(ufunc.__name__, "with out=")
         if outs:
             destination(outs[0])  # refuse before anything is computed
-        result = on_unit(ufuncs.call(unit, ufunc, method, operands, options), unit)
+        data = unit.run(ufunc, ufuncs.call, (ufunc, method, operands, options), {})
+        result = on_unit(data, unit)
         broadcasts = method == "__call__" and ufunc.signature is None
         return _store(outs[0], result, ufunc.__name__, broadcasts) if outs else result
 

@@ -1,6 +1,9 @@
 """Which unit an array works on, and so where its events go and its random numbers come from."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import fields, replace
+from typing import Any
 
 from lowprec.arithmetic.core import Arithmetic, with_seed
 from lowprec.arithmetic.state import State
@@ -8,6 +11,9 @@ from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.errors import LowprecError
 
 _SETTINGS = [field.name for field in fields(Arithmetic) if field.name not in ("seed", "threads")]
+
+ADOPT: ContextVar[Callable[[ArithmeticUnit], Any]] = ContextVar("ADOPT", default=lambda unit: unit)
+"""Gives what stands in for a new unit, while a function runs with a format for each line."""
 
 
 class _Loose(State):
@@ -35,11 +41,16 @@ def _root(state: State) -> State:
     return state.root if isinstance(state, _Branch) else state
 
 
+def _adopted(unit: ArithmeticUnit) -> ArithmeticUnit:
+    unit = ADOPT.get()(unit)
+    return unit
+
+
 def new_unit(arithmetic: Arithmetic) -> ArithmeticUnit:
     """A unit with clear flags. No two that come from one `Arithmetic` share random numbers."""
     parent = arithmetic._unit
     state = _Loose(parent.arithmetic.seed, f"array {parent.state.reserve(1)}")
-    return ArithmeticUnit(parent.arithmetic, state=state)
+    return _adopted(ArithmeticUnit(parent.arithmetic, state=state))
 
 
 def branch(unit: ArithmeticUnit, arithmetic: Arithmetic) -> ArithmeticUnit:
@@ -49,7 +60,7 @@ def branch(unit: ArithmeticUnit, arithmetic: Arithmetic) -> ArithmeticUnit:
     if arithmetic.seed is None and unit.arithmetic.seed is not None:
         arithmetic = replace(arithmetic, seed=unit.arithmetic.seed)
     arithmetic = with_seed(arithmetic)
-    return ArithmeticUnit(arithmetic, state=_Branch(unit.state, arithmetic.seed))
+    return _adopted(ArithmeticUnit(arithmetic, state=_Branch(unit.state, arithmetic.seed)))
 
 
 def accumulator(unit: ArithmeticUnit) -> ArithmeticUnit:
