@@ -57,8 +57,12 @@ def as_html(block: Block, level: int = 4) -> str:
             return _table(block.table(), labels=True)
         case Notes(lines):
             return f"<p>{'<br>'.join(escape(line) for line in lines if line)}</p>"
-        case Code(introduction, text):
-            return f"{as_html(introduction)}<pre>{escape(text)}</pre>"
+        case Code(introduction, text, tones):
+            lines = escape(text).split("\n")
+            for i, tone in enumerate(tones):
+                if tone:
+                    lines[i] = f'<span style="{_TONES["strong"]};{_TONES[tone]}">{lines[i]}</span>'
+            return as_html(introduction) + "<pre>" + "\n".join(lines) + "</pre>"
         case Image(png, caption, file):
             data, words = base64.b64encode(png).decode(), escape(caption)
             image = f'<img alt="{words}" src="data:image/png;base64,{data}">'

@@ -79,6 +79,8 @@ class Code(NamedTuple):
 
     introduction: str
     text: str
+    tones: Sequence[str] = ()
+    """For HTML, that of each line, as in `Marked`, or an empty string."""
 
 
 class Image(NamedTuple):
