@@ -24,6 +24,7 @@ PARTS = [
     "startup",
     "perturbation",
     "search",
+    "blame",
     "studies",
     "resuming",
 ]

@@ -21,6 +21,7 @@ _EXPORTS = {
     "sensitivity": ("qr_sensitivity", "svd_sensitivity"),
     "signs.comparison": ("compare_signs",),
     "signs.sequences": ("rank_signs",),
+    "lines": ("blame", "tune"),
     "matrices": ("gallery", "read_matrix", "write_matrix"),
     "studies.running.runner": ("run_study",),
     "searching": ("search",),
@@ -47,6 +48,8 @@ if TYPE_CHECKING:
     from lowprec.core.users.functions import native as native
     from lowprec.errors import LowprecError as LowprecError
     from lowprec.errors import LowprecWarning as LowprecWarning
+    from lowprec.lines import blame as blame
+    from lowprec.lines import tune as tune
     from lowprec.matrices import gallery as gallery
     from lowprec.matrices import read_matrix as read_matrix
     from lowprec.matrices import write_matrix as write_matrix

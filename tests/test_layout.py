@@ -14,7 +14,7 @@ from lowprec.problems import PROBLEMS
 PACKAGE = Path(lp.__file__).parent
 LAYERS = """
     version errors inputs display arithmetic arrays simulation reference core bounds analysis
-    problems matrices sensitivity signs searching studies papers cli
+    problems matrices sensitivity signs lines searching studies papers cli
 """.split()  # noqa: SIM905
 RANKS = {name: i for i, name in enumerate(LAYERS)}
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import fields, replace
-from typing import Any
 
 from lowprec.arithmetic.core import Arithmetic, with_seed
 from lowprec.arithmetic.state import State
@@ -12,7 +11,7 @@ from lowprec.errors import LowprecError
 
 _SETTINGS = [field.name for field in fields(Arithmetic) if field.name not in ("seed", "threads")]
 
-ADOPT: ContextVar[Callable[[ArithmeticUnit], Any]] = ContextVar("ADOPT", default=lambda unit: unit)
+ADOPT: ContextVar[Callable[..., ArithmeticUnit]] = ContextVar("ADOPT", default=lambda unit: unit)
 """Gives what stands in for a new unit, while a function runs with a format for each line."""
 
 
@@ -41,16 +40,11 @@ def _root(state: State) -> State:
     return state.root if isinstance(state, _Branch) else state
 
 
-def _adopted(unit: ArithmeticUnit) -> ArithmeticUnit:
-    unit = ADOPT.get()(unit)
-    return unit
-
-
 def new_unit(arithmetic: Arithmetic) -> ArithmeticUnit:
     """A unit with clear flags. No two that come from one `Arithmetic` share random numbers."""
     parent = arithmetic._unit
     state = _Loose(parent.arithmetic.seed, f"array {parent.state.reserve(1)}")
-    return _adopted(ArithmeticUnit(parent.arithmetic, state=state))
+    return ADOPT.get()(ArithmeticUnit(parent.arithmetic, state=state))
 
 
 def branch(unit: ArithmeticUnit, arithmetic: Arithmetic) -> ArithmeticUnit:
@@ -60,7 +54,8 @@ def branch(unit: ArithmeticUnit, arithmetic: Arithmetic) -> ArithmeticUnit:
     if arithmetic.seed is None and unit.arithmetic.seed is not None:
         arithmetic = replace(arithmetic, seed=unit.arithmetic.seed)
     arithmetic = with_seed(arithmetic)
-    return _adopted(ArithmeticUnit(arithmetic, state=_Branch(unit.state, arithmetic.seed)))
+    made = ArithmeticUnit(arithmetic, state=_Branch(unit.state, arithmetic.seed))
+    return made if isinstance(unit, ArithmeticUnit) else ADOPT.get()(made)
 
 
 def accumulator(unit: ArithmeticUnit) -> ArithmeticUnit:

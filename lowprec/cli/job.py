@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lowprec.cli.lines import LineOptions
 from lowprec.cli.methods import MethodOptions
 from lowprec.cli.options import (
     AllBoundsOption,
@@ -90,8 +91,9 @@ def command_for(problem: str, help: str) -> Callable[..., None]:
         arithmetic: ArithmeticOptions,
         options: MethodOptions,
         output: OutputOptions,
+        lines: LineOptions,
     ) -> None:
-        Job(problem, source, arithmetic, options, output).run(further.declared)
+        Job(problem, source, arithmetic, options, output, lines).run(further.declared)
 
     command.__name__, command.__doc__ = problem, help
     return command
@@ -107,6 +109,7 @@ class Job:
         arithmetic: ArithmeticOptions,
         options: MethodOptions,
         output: OutputOptions,
+        lines: LineOptions,
     ) -> None:
         from lowprec.arithmetic.core import with_seed
         from lowprec.matrices.files.writing import ARCHIVE_SUFFIXES, writable_path
@@ -115,7 +118,8 @@ class Job:
         self.arithmetic = with_seed(arithmetic.build())  # the steps must repeat the same run
         arithmetic.warn_of_idle_seed()
         self.keywords = options.keywords(algorithm)
-        self.measures = measures_of(algorithm, output.measures)
+        self.measures, self.lines = measures_of(algorithm, output.measures), lines
+        lines.check(self.problem, self.problem.method(self.keywords.get("method")))
         self.archive = None if output.save is None else writable_path(output.save, ARCHIVE_SUFFIXES)
         self.figure = figure_path(output.plot, ())
         self.inputs: dict[str, str] = {}
@@ -181,9 +185,12 @@ class Job:
                 progress=progress,
             )
         if self.output.as_json:
-            print_json(self._document(report, result, steps))
+            found = self.lines.findings(result, self.measures)
+            print_json(self._document(report, result, steps) | {k: x.to_dict() for k, x in found})
         else:
             self._print(report, result)
+            for _, finding in self.lines.findings(result, self.measures):
+                print(f"\n{finding}", flush=True)
         say_written(self.archive)
         if self.figure:
             save_figure(report.plot(), self.figure)
