@@ -82,6 +82,10 @@ class ArithmeticUnit:
         """A call of NumPy's `function`. What stands in for a unit can give it to another."""
         return handler(self, *args, **kwargs)
 
+    def cast_to(self, arithmetic: Any, state: State) -> "ArithmeticUnit":
+        """The unit on which this one's numbers go on after a cast."""
+        return ArithmeticUnit(arithmetic, state=state)
+
     def round_pair(self, head: Array, tail: Array) -> Any:
         """`round_input` of the exact sum of two arrays."""
         return self._backend(self.format, operands_in_format=False).apply(ADD, head, tail)

@@ -66,7 +66,7 @@ def add_operators(Scalar: Any, Array: Any, on_unit: Operator) -> None:
 
     def comparison(relation: Operator, by_ufunc: Operator) -> Operator:
         def compare(self: Any, other: Any) -> Any:
-            if type(self._unit) is not ArithmeticUnit:  # what stands in for one notes branches
+            if not isinstance(self._unit, ArithmeticUnit):  # what stands in for one notes branches
                 return by_ufunc(self, other)
             if type(other) is Scalar and other._unit is self._unit:
                 return np.True_ if relation(self._data, other._data) else np.False_

@@ -54,8 +54,7 @@ def branch(unit: ArithmeticUnit, arithmetic: Arithmetic) -> ArithmeticUnit:
     if arithmetic.seed is None and unit.arithmetic.seed is not None:
         arithmetic = replace(arithmetic, seed=unit.arithmetic.seed)
     arithmetic = with_seed(arithmetic)
-    made = ArithmeticUnit(arithmetic, state=_Branch(unit.state, arithmetic.seed))
-    return made if isinstance(unit, ArithmeticUnit) else ADOPT.get()(made)
+    return unit.cast_to(arithmetic, _Branch(unit.state, arithmetic.seed))
 
 
 def accumulator(unit: ArithmeticUnit) -> ArithmeticUnit:

@@ -129,7 +129,7 @@ class _Call:
         self.in_operation = False
         self._sites: dict[tuple[int, ...], tuple[Site, list[Any]]] = {}
         self._cast_counter = State(outer.state.random_counter, "casts").random_counter
-        own = ArithmeticUnit(plan.working, state=outer.state) if plan.working else outer
+        own = outer.cast_to(plan.working, outer.state) if plan.working else outer
         self.working_format = own.format
         self._working = PlannedUnit(self, own)
 
@@ -216,6 +216,9 @@ class PlannedUnit:
         vars(self)[name] = operation
         return operation
 
+    def cast_to(self, arithmetic: Arithmetic, state: State) -> "PlannedUnit":
+        return PlannedUnit(self._call, self.replaced.cast_to(arithmetic, state))
+
     def round_input(self, data: Any) -> Any:
         """A constant, or an array that is cast. That is not counted as an operation."""
         site = self._call.site()
@@ -273,7 +276,8 @@ class PlannedUnit:
 
     def _unit_in(self, fmt: Format | None) -> ArithmeticUnit:
         arithmetic = in_format(self.arithmetic, fmt or self.format, self._backend)
-        unit = self._units[fmt] = ArithmeticUnit(arithmetic, state=self.state)
+        # As after a cast, so that a run in high precision, for a reference, ignores the plan.
+        unit = self._units[fmt] = self.replaced.cast_to(arithmetic, self.state)
         return unit
 
     def _note_local_error(self, site: Site, narrow: Any, wide: Any) -> None:
