@@ -265,7 +265,7 @@ class PlannedUnit:
             return on_unit(self._call.cast(unit, x._data), unit)
         if next(held_in(x), None) is None:
             return x
-        return [self._moved_to(unit, item) for item in x]
+        return (tuple if isinstance(x, tuple) else list)(self._moved_to(unit, item) for item in x)
 
     def _unit_at(self, site: Site) -> ArithmeticUnit:
         plan = self._call.plan
@@ -306,6 +306,6 @@ def _change(narrow: Any, wide: Any) -> float:
     x, y = (np.asarray(v._data if isinstance(v, Held) else v) for v in (narrow, wide))
     if y.dtype.kind not in "fO" or not y.size or not (size := np.max(abs(y))) < math.inf:
         return 0.0
-    if not (difference := np.max(abs(x - y))) < math.inf:
+    if x.shape != y.shape or not (difference := np.max(abs(x - y))) < math.inf:
         return math.inf
     return float(difference and difference / max(size, np.max(abs(x))))
