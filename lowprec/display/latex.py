@@ -90,6 +90,10 @@ def as_latex(block: Block, depth: int = 0) -> str:
             return _table(block.table(), floats=not depth)
         case Notes(lines):
             return "\n".join(f"\\noindent {escape(line)}\\par" for line in lines if line)
+        case Code(introduction, text) if "\n" in text:
+            rows = [escape(line).replace(" ", "~") for line in text.split("\n")]
+            listing = "\n".join(f"\\noindent\\texttt{{\\mbox{{{row}}}}}\\par" for row in rows)
+            return f"{escape(introduction)}\\par\n{listing}"
         case Code(introduction, text):
             return f"{escape(introduction)}\\par\n\\texttt{{{escape(text)}}}"
         case Image(_, caption, file):

@@ -25,7 +25,7 @@ from lowprec.display.page import Block, Notes, Page, plain_number
 from lowprec.errors import LowprecError
 from lowprec.lines.plans import Log, Plan, in_format
 from lowprec.lines.sites import Annotation, Line, Site, listings
-from lowprec.lines.trials import Counter, Trials, deciding_measures, error_of
+from lowprec.lines.trials import Counter, Trials, deciding_measures, error_of, in_words
 from lowprec.simulation.values import mapped
 
 _CLEAR_GAIN = 10  # by less than this factor, an error counts as staying
@@ -86,7 +86,7 @@ class Blame(Displayed):
         blocks: list[Block] = [self.summary]
         if notes:
             blocks += [*listings(["local", "alone", ""], notes), Notes(key)]
-        facts = {"arithmetic": str(ar), "error": " or ".join(self.measures)}
+        facts = {"arithmetic": str(ar), "error": in_words(self.measures)}
         return Page(f"Blame for {self.result.method}", blocks, facts)
 
 
@@ -277,7 +277,10 @@ class _Inquiry:
         local = f"where one operation's result is off by up to {size}"
         if change == math.inf:
             local = f"which overflows or breaks down, as it does not in {self._wide}"
-        names = [line.name.removeprefix("line ") for line in sorted(guilty, key=Line.order)]
+        names = [
+            str(line.line) if line.callers == first.callers else line.name.removeprefix("line ")
+            for line in sorted(guilty, key=Line.order)
+        ]
         listed = f"lines {', '.join(names[:-1])} and {names[-1]}" if others else "that line"
         return f"The digits are lost at {first.name}, {local}. With {listed} in {self._wide},"
 

@@ -176,7 +176,7 @@ class _Call:
             frame = frame.f_back
         if (known := self._sites.get(tuple(key))) is None:
             places = places_in(frames[::-1])
-            site = tuple((code.co_qualname, line) for code, line in places)
+            site = tuple((function.qualified_name, line) for function, line in places)
             self.log.places[site] = places
             # The code is kept, so that no other can take its id.
             known = self._sites[tuple(key)] = site, [frame.f_code for frame in frames]

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import CodeType, FrameType
+from types import FrameType
 from typing import Any, NamedTuple, TypeAlias
 
 from lowprec.arithmetic.state import LIBRARIES
@@ -18,10 +18,23 @@ Site: TypeAlias = tuple[tuple[str, int], ...]
 _CONTEXT = 3  # the lines that are shown around one with figures
 
 
+class Function(NamedTuple):
+    """Where a function's source is."""
+
+    file: str
+    qualified_name: str
+    first: int
+    last: int
+
+    @property
+    def name(self) -> str:
+        return self.qualified_name.rpartition("<locals>.")[2]
+
+
 class Place(NamedTuple):
     """A line of a function."""
 
-    code: CodeType
+    function: Function
     line: int
 
 
@@ -29,15 +42,17 @@ def places_in(frames: Sequence[FrameType]) -> tuple[Place, ...]:
     """The user's own among these frames, which run from the outermost, with recursion folded."""
     chain: list[Place] = []
     for frame in frames:
-        code = frame.f_code
+        code, first = frame.f_code, frame.f_code.co_firstlineno
         if code.co_filename.startswith(LIBRARIES):
             continue
+        last = max(line or first for *_, line in code.co_lines())
+        function = Function(code.co_filename, code.co_qualname, first, last)
         # A comprehension has a frame of its own in some versions of Python only.
         if chain and code.co_name in ("<listcomp>", "<dictcomp>", "<setcomp>", "<genexpr>"):
-            is_within = code.co_qualname.startswith(f"{chain[-1].code.co_qualname}.")
-            code = chain[-1].code if is_within else code
-        again = next((i for i, place in enumerate(chain) if place.code == code), len(chain))
-        chain[again:] = [Place(code, frame.f_lineno)]
+            around = chain[-1].function
+            function = around if code.co_qualname.startswith(around.qualified_name) else function
+        again = next((i for i, place in enumerate(chain) if place.function == function), len(chain))
+        chain[again:] = [Place(function, frame.f_lineno)]
     return tuple(chain)
 
 
@@ -55,7 +70,7 @@ class Line:
     operations: int
 
     def __post_init__(self) -> None:
-        *callers, (file, line) = ((code.co_filename, line) for code, line in self.places)
+        *callers, (file, line) = ((function.file, line) for function, line in self.places)
         source = linecache.getline(file, line).strip()
         vars(self).update(file=file, line=line, source=source, callers=tuple(callers))
 
@@ -64,7 +79,7 @@ class Line:
         """Such as "line 4", or "line 4 (in house, from line 12)"."""
         if not self.callers:
             return f"line {self.line}"
-        helper, caller = self.places[-1].code.co_name, self.places[-2].line
+        helper, caller = self.places[-1].function.name, self.places[-2].line
         return f"line {self.line} (in {helper}, from line {caller})"
 
     def order(self) -> list[int]:
@@ -85,10 +100,10 @@ class Annotation(NamedTuple):
 
 def listings(header: Sequence[str], notes: Mapping[Line, Annotation]) -> Iterator[Code]:
     """The source of each function, once for each line that calls it."""
-    functions: dict[tuple[tuple[Place, ...], CodeType], dict[int, Annotation]] = {}
+    functions: dict[tuple[tuple[Place, ...], Function], dict[int, Annotation]] = {}
     for line in sorted(notes, key=Line.order):
-        for depth, (code, number) in enumerate(line.places):
-            shown = functions.setdefault((line.places[:depth], code), {})
+        for depth, (function, number) in enumerate(line.places):
+            shown = functions.setdefault((line.places[:depth], function), {})
             shown.setdefault(number, Annotation(()))
         shown[line.line] = notes[line]
     cells = [header, *(note.cells for note in notes.values())]
@@ -98,23 +113,20 @@ def listings(header: Sequence[str], notes: Mapping[Line, Annotation]) -> Iterato
         columns = map(str.rjust, figures or [""] * len(widths), widths)
         return f"{'  '.join(columns)}  {number:>4} | {text}".rstrip()
 
-    for (callers, code), shown in functions.items():
+    for (callers, function), shown in functions.items():
         rows, tones = [row(header, "line", "")], ["strong"]
-        for label, text in _source(code, list(shown)):
+        for label, text in _source(function, list(shown)):
             note = shown.get(label or 0, Annotation(()))
             rows.append(row(note.cells, label or "", text))
             tones.append(note.tone)
-        calls = "".join(f", from line {c.line} of {c.code.co_name}" for c in reversed(callers))
-        yield Code(
-            f"{code.co_name} in {Path(code.co_filename).name}{calls}:", "\n".join(rows), tones
-        )
+        calls = "".join(f", from line {c.line} of {c.function.name}" for c in reversed(callers))
+        yield Code(f"{function.name} in {Path(function.file).name}{calls}:", "\n".join(rows), tones)
 
 
-def _source(code: CodeType, wanted: Sequence[int]) -> Iterator[tuple[int | None, str]]:
+def _source(function: Function, wanted: Sequence[int]) -> Iterator[tuple[int | None, str]]:
     """The numbered lines of a function, with dots for long stretches that are not wanted."""
-    first = code.co_firstlineno
-    last = max(*wanted, *(line or first for *_, line in code.co_lines()))
-    lines = linecache.getlines(code.co_filename)[first - 1 : last]
+    first, last = function.first, max(function.last, *wanted)
+    lines = linecache.getlines(function.file)[first - 1 : last]
     if len(lines) <= last - first:
         yield from ((number, "(Python has not kept this source)") for number in sorted(wanted))
         return

@@ -66,6 +66,11 @@ def deciding_measures(result: Result, name: str | None) -> Iterator[Sequence[str
             yield names
 
 
+def in_words(names: Sequence[str]) -> str:
+    """What the error is, for the head of a page."""
+    return f"the largest of {', '.join(names)}" if names[1:] else names[0]
+
+
 class Counter:
     """Tells `progress` of each run. The total is an estimate, which rises if it must."""
 

@@ -18,7 +18,7 @@ from lowprec.errors import LowprecError, brief
 from lowprec.inputs import one_or_more
 from lowprec.lines.plans import Log, Plan, Planned, bits_of, in_format
 from lowprec.lines.sites import Annotation, Line, Site, listings
-from lowprec.lines.trials import Counter, Trials, deciding_measures, function_of
+from lowprec.lines.trials import Counter, Trials, deciding_measures, function_of, in_words
 
 _NEARBY = (-3.1, -1.7, 1.3, 2.3, 3.7)  # the changes that make nearby inputs, in steps of 1% or more
 
@@ -68,7 +68,7 @@ class Tuning(Displayed):
             )
             for line in self.lines
         }
-        facts = {"arithmetic": str(self.arithmetic), "error": " or ".join(self.measures)}
+        facts = {"arithmetic": str(self.arithmetic), "error": in_words(self.measures)}
         blocks: list[Block] = [self.summary, *listings(["operations", "format"], notes)]
         return Page(f"Formats for {self.method.__name__}", blocks, facts)
 
@@ -92,6 +92,8 @@ def tune(
         progress: Called after each run with the number done and an estimate of the total.
     """
     given, choices = _same_function(results), read_request(formats, target)
+    if any(r.arithmetic.tensor_core for r in given) and not all(f.fits_binary64 for f in choices):
+        raise LowprecError("A tensor core cannot run beside a format beyond double. Leave one out.")
     names, counter = next(deciding_measures(given[0], measure)), Counter(progress)
     tuning = _Tuner([Trials(r, counter) for r in given], choices, names, target, counter).tune()
     counter.finish()

@@ -158,6 +158,8 @@ def test_simulated_code_is_blamed_and_its_source_stays_text():
     assert [line.callers for line in found.all_lines] == [()] * 4
     assert f">>  {found.lines[0].line:4} |         v = A[:, k] - Q" in str(found)
     assert "# &lt;b&gt;&amp;guilty" in found._repr_html_()
+    assert "~~~~v~=~A{[}:,~k{]}" in found.to_latex()
+    assert str(pickle.loads(pickle.dumps(found))) == str(found)
 
 
 def test_a_function_without_source_is_blamed_by_number():
