@@ -16,8 +16,8 @@ _EXPORTS = {
     "analysis": ("Check", "Report", "analyze", "measure"),
     "problems.qr.declaration": ("qr", "qr_steps", "analyze_qr"),
     "problems.lu.declaration": ("lu", "lu_steps", "analyze_lu"),
-    "problems.solve.declaration": ("solve",),
-    "problems.lstsq.declaration": ("lstsq",),
+    "problems.solve.declaration": ("solve", "analyze_solve"),
+    "problems.lstsq.declaration": ("lstsq", "analyze_lstsq", "rowwise_witness"),
     "sensitivity": ("qr_sensitivity", "svd_sensitivity"),
     "signs.comparison": ("compare_signs",),
     "signs.sequences": ("rank_signs",),
@@ -53,13 +53,16 @@ if TYPE_CHECKING:
     from lowprec.matrices import gallery as gallery
     from lowprec.matrices import read_matrix as read_matrix
     from lowprec.matrices import write_matrix as write_matrix
+    from lowprec.problems.lstsq.declaration import analyze_lstsq as analyze_lstsq
     from lowprec.problems.lstsq.declaration import lstsq as lstsq
+    from lowprec.problems.lstsq.declaration import rowwise_witness as rowwise_witness
     from lowprec.problems.lu.declaration import analyze_lu as analyze_lu
     from lowprec.problems.lu.declaration import lu as lu
     from lowprec.problems.lu.declaration import lu_steps as lu_steps
     from lowprec.problems.qr.declaration import analyze_qr as analyze_qr
     from lowprec.problems.qr.declaration import qr as qr
     from lowprec.problems.qr.declaration import qr_steps as qr_steps
+    from lowprec.problems.solve.declaration import analyze_solve as analyze_solve
     from lowprec.problems.solve.declaration import solve as solve
     from lowprec.searching import search as search
     from lowprec.sensitivity import qr_sensitivity as qr_sensitivity

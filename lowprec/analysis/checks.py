@@ -32,6 +32,8 @@ class Bound(NamedTuple):
     """Anything else that the reader must know, such as why the value is infinite."""
     idle_from: tuple[float, str] | None = None
     """The value from which the bound says nothing, and why; for an error, it is otherwise 1."""
+    unrefuted: bool = False
+    """Whether the measure is only an upper end, and no lower end shows that the bound fails."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class Check:
     """One measure beside one bound.
 
     `kind` is proved, calibrated, first-order, probabilistic or estimate. `verdict` is holds,
-    vacuous, exceeded, violated or undefined. `reason` names each hypothesis that fails, whatever
-    the verdict, and is empty only for a bound that holds along with all its hypotheses.
+    vacuous, inconclusive, exceeded, violated or undefined. `reason` names each hypothesis that
+    fails, whatever the verdict, and is empty only for a bound that holds with all its hypotheses.
     """
 
     measure: str
@@ -80,7 +82,10 @@ def judge(measure: str, measured: float, bound: Bound) -> Check:
     reasons = [*bound.unmet, *filter(None, [bound.note])]
     idle_from, why = bound.idle_from or (1 if is_error(measure) else math.inf, ALLOWS_ANYTHING)
     if measured > value * ROOM + _SUBNORMAL_ROOM:
-        if bound.kind == "proved" and not bound.unmet:
+        if bound.unrefuted:
+            verdict = "inconclusive"
+            reasons.append("only an upper end of the error is over the bound")
+        elif bound.kind == "proved" and not bound.unmet:
             verdict = "violated"
             reasons.append("a proved bound fails although its hypotheses hold")
         else:

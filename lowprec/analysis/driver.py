@@ -1,7 +1,7 @@
 """`analyze` and `measure`: from a result to its measures, checks and report."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from lowprec.analysis.checks import is_error
 from lowprec.analysis.evaluation import Evaluation
@@ -54,7 +54,7 @@ def analyze(
             math.prod(result.shape) <= MAX_RUNNING and result.arithmetic.format.fits_binary64
         )
     running_bounds = true_or_false("running_bounds", running_bounds)
-    wanted = chosen(measures, result.problem)
+    wanted = chosen(measures, result.problem, [k for k, v in result.settings.items() if v])
     names = [name for name in wanted if name in kind.measures]
     limit = whole_number("max_entries", max_entries, 1)
     on_arb = min(limit, MAX_ON_ARB) if limit == MAX_ANALYZED else limit
@@ -73,8 +73,9 @@ def analyze(
         result, values, checks, row_errors, measure
     )
     summary.history = history
+    deferred = any(kind.measures[name].deferred for name in names)
     return Report(
-        run=describe(result, deferred=any(kind.measures[name].deferred for name in names)),
+        run=describe(result, deferred, kind.notes(result, names)),
         measures=values,
         checks=checks,
         omitted={name: _reason(_method_of(result)) for name in wanted if name not in names},
@@ -115,17 +116,20 @@ def _analysis_of(result: Result) -> type[Measures]:
     if not isinstance(result, Result):
         raise LowprecError(
             f"Only a result of one of lowprec's problems can be analyzed, not this "
-            f"{type(result).__name__}. For factors from elsewhere, use analyze_qr or analyze_lu."
+            f"{type(result).__name__}. For one from elsewhere, use analyze_qr, analyze_lstsq "
+            "or the like."
         )
     kind: type[Measures] = PROBLEMS[result.problem].analysis_of(_method_of(result))
     return kind
 
 
-def chosen(measures: Iterable[str] | None, algorithm: str) -> tuple[str, ...]:
-    """The measures asked for, each once, if the algorithm has them."""
-    valid = tuple(PROBLEMS[algorithm].measures)
+def chosen(
+    measures: Iterable[str] | None, algorithm: str, keywords: Container[str] = ()
+) -> tuple[str, ...]:
+    """The measures asked for, each once. By default, all that suit a call with these keywords."""
+    valid = PROBLEMS[algorithm].measures
     if measures is None:
-        return valid
+        return tuple(name for name, m in valid.items() if not m.needs or m.needs in keywords)
     names = one_or_more(measures)
     for name in names:
         if not isinstance(name, str) or name not in valid:

@@ -119,8 +119,9 @@ class Evaluation:
         return self._latest[engine][1]
 
 
-def _gravity(check: Check) -> tuple[bool, bool, float]:
-    return check.verdict == "violated", check.verdict == "exceeded", check.measured
+def _gravity(check: Check) -> tuple[float, ...]:
+    failures = ("violated", "exceeded", "inconclusive")
+    return *(check.verdict == verdict for verdict in failures), check.measured
 
 
 def _is_close(name: str, value: float, bound: Bound) -> bool:

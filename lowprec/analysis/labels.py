@@ -22,6 +22,12 @@ _DEFINED = {
         r"\;\mathrm{max}_i\, |r_i|\,/\,(|L||U||x|)_i",
     ),
 }
+_WORDS = {
+    "backward.rowwise_lower": "lower end of the row-wise backward error",
+    "backward.witness": "row-wise size of the reflectors' witness",
+    "residual.constraints": "residual of the constraints",
+    "forward.constrained": "error against the constrained solution",
+}
 _NOUNS = {"backward": "backward error", "growth": "growth factor"}
 _QUALIFIERS = {"rowwise": "row-wise", "columnwise": "column-wise"}
 
@@ -41,8 +47,8 @@ def chosen_families(given: str | Iterable[str], others: Iterable[str] = ()) -> l
 def measure_words(measure: str) -> str:
     """A measure in words."""
     noun, _, qualifier = measure.partition(".")
-    if measure == "residual.constraints":
-        return "residual of the constraints"
+    if measure in _WORDS:
+        return _WORDS[measure]
     if noun == "forward":
         return f"forward error in {qualifier}"
     if measure in _DEFINED:

@@ -116,6 +116,11 @@ class Measures(ABC):
         return self.value(name), None
 
     @classmethod
+    def notes(cls, result: Result, names: list[str]) -> dict[str, str]:
+        """Lines for the head of a report on those measures, by label."""
+        return {}
+
+    @classmethod
     def history(cls, result: Result, names: list[str], engine: str) -> History | None:
         """Those measures for each iterate, if the method iterates."""
         return None

@@ -48,7 +48,7 @@ class Run:
         }
 
 
-def describe(result: Result, deferred: bool = False) -> Run:
+def describe(result: Result, deferred: bool = False, notes: dict[str, str] | None = None) -> Run:
     """The circumstances of a result, with its `deferred_events` if they count."""
     return Run(
         result.problem,
@@ -62,5 +62,5 @@ def describe(result: Result, deferred: bool = False) -> Run:
         result.details.get("xi"),
         result.method or None,
         result.native,
-        result.notes,
+        result.notes | (notes or {}),
     )

@@ -83,12 +83,16 @@ class SolutionMeasures(MatrixMeasures):
     def solver(self) -> Solver:
         """The engine's function that gives the exact solutions, and an inverse."""
 
+    def is_exact(self) -> bool:
+        """Whether y must be the exact solution, if there is one."""
+        return bool(is_zero(self.r).all())
+
     @cached_property
     def exact(self) -> tuple[Balls, Balls, Balls]:
         """The error in the caller's x, the exact x, and the inverse from the `solver`."""
         y, units = self.y, self.units
         x = exactly(lambda: y * units)
-        solved = is_zero(self.r).all()  # no enclosure would show that the error is zero
+        solved = self.is_exact()  # no enclosure would show that the error is zero
 
         def enclose() -> Balls | None:
             found = self._reference()

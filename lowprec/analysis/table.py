@@ -34,8 +34,17 @@ _GLOSSES = {
     "probabilistic": "A probabilistic bound may fail by chance.",
     "estimate": "An estimate is no bound, only the size to expect.",
     "vacuous": "A vacuous bound rules nothing out.",
+    "inconclusive": "Inconclusive means that only an upper end is over the bound.",
 }
-_VERDICTS = ("violated", "exceeded", "holds", "vacuous", NOT_APPLICABLE, "undefined")
+_VERDICTS = (
+    "violated",
+    "exceeded",
+    "inconclusive",
+    "holds",
+    "vacuous",
+    NOT_APPLICABLE,
+    "undefined",
+)
 
 
 def title(run: Run) -> str:

@@ -204,7 +204,7 @@ class Job:
         from lowprec.analysis.driver import MAX_ANALYZED
 
         limit = self.source.max_entries or MAX_ANALYZED
-        if self.A.size > limit and any(map(is_error, self.measures)):
+        if self.A.size > limit and (self.measures is None or any(map(is_error, self.measures))):
             raise LowprecError(
                 f"A is {' x '.join(map(str, self.A.shape))}, more than the limit of {limit:,} "
                 "entries for measuring errors, which takes 250 to 500 bytes an entry. Raise it "

@@ -232,9 +232,10 @@ def listed(given: list[str] | None) -> list[str] | None:
     return None if set(map(str.lower, names)) <= {"all"} else names
 
 
-def measures_of(algorithm: str, given: list[str] | None) -> tuple[str, ...]:
-    """The value of --measures, checked."""
+def measures_of(algorithm: str, given: list[str] | None) -> tuple[str, ...] | None:
+    """The value of --measures, checked; None if it was not given."""
     from lowprec.analysis.driver import chosen
 
-    names = listed(given)
-    return () if names and list(map(str.lower, names)) == ["none"] else chosen(names, algorithm)
+    if (names := listed(given)) is None:
+        return None
+    return () if list(map(str.lower, names)) == ["none"] else chosen(names, algorithm)

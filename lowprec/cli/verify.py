@@ -1,4 +1,4 @@
-"""The command `verify`: the analysis of factors that were computed elsewhere."""
+"""The command `verify`: the analysis of factors or a solution that was computed elsewhere."""
 
 import os
 import warnings
@@ -38,7 +38,8 @@ if TYPE_CHECKING:
 FilesArgument = Annotated[
     list[str],
     typer.Argument(
-        metavar="FILES...", help="A and its factors; or one .npz or .mat with variables so named."
+        metavar="FILES...",
+        help="A and its factors, or A b x; or one .npz or .mat with those names.",
     ),
 ]
 FormatOption = Annotated[
@@ -47,7 +48,7 @@ FormatOption = Annotated[
         "Arithmetic",
         *FORMAT_FLAGS,
         metavar="FORMAT",
-        help="The format in which the factors were computed.",
+        help="The format in which the result was computed.",
     ),
 ]
 RowsOption = Annotated[
@@ -63,7 +64,7 @@ InvertOption = Annotated[
 ]
 RoundOption = Annotated[
     bool,
-    option("Input", "--round-factors", help="Round factors that were printed in decimal to -p."),
+    option("Input", "--round-factors", help="Round a result that was printed in decimal to -p."),
 ]
 StrictOption = Annotated[
     bool, option("Output", "--strict", help="Exit with 1 if any bound or estimate is exceeded.")
@@ -71,7 +72,9 @@ StrictOption = Annotated[
 
 
 def verify(
-    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help="qr, lu or cholesky.")],
+    algorithm: Annotated[
+        str, typer.Argument(metavar="ALGORITHM", help="A problem, such as qr or lstsq.")
+    ],
     files: FilesArgument,
     *,
     format: FormatOption,
@@ -88,34 +91,43 @@ def verify(
     as_json: JsonOption = False,
     plot: PlotOption = None,
 ) -> None:
-    """Analyze factors that were computed elsewhere.
+    """Analyze factors, or a solution, computed elsewhere.
 
-    They are the factors of A[row_perm][:, col_perm]. For example:
+    Factors are those of A[row_perm][:, col_perm]. For example:
 
     \b
       lowprec verify qr a.csv q.csv r.csv -p double --col-perm order.csv
       lowprec verify lu factors.npz -p single
+      lowprec verify lstsq a.csv b.csv x.csv -p single
     """
     from lowprec.analysis.driver import MAX_ANALYZED, analyze
     from lowprec.arithmetic import Arithmetic
     from lowprec.core.users.given import given_factors
+    from lowprec.core.users.solutions import given_solution
     from lowprec.matrices import factor_files
     from lowprec.matrices.sources import load_further
 
-    factorizations = [name for name, problem in PROBLEMS.items() if not problem.has_rhs]
-    problem = PROBLEMS[choose("algorithm", algorithm, factorizations)]
+    problem = PROBLEMS[choose("algorithm", algorithm, PROBLEMS)]
     outputs = [operand.name for operand in problem.outputs]
     ar = Arithmetic(format, rounding)
     names = measures_of(problem.name, measures)
-    inputs = _sources(files, problem.outputs, {"row_perm": row_perm, "col_perm": col_perm})
+    if problem.has_rhs and (row_perm or col_perm or invert_row_perm):
+        raise LowprecError("A solution has no permutations. Give A, b and x in one order.")
+    permutations = {} if problem.has_rhs else {"row_perm": row_perm, "col_perm": col_perm}
+    inputs = _sources(files, (*problem.inputs, *problem.outputs), permutations)
     figure = figure_path(plot, inputs.values())
     if invert_row_perm and "row_perm" not in inputs:
         raise LowprecError("--invert-row-perm needs a permutation. Give --row-perm too.")
     reading = {"exact": exact, "max_entries": size_limit(max_entries)}
     with progress_bar("Reading"):
-        A = load_further(inputs["A"], **reading)
-        factors = [
-            factor_files.load_factor(name, inputs[name], ar.format, round_factors, **reading)
+        A, *rhs = (
+            load_further(inputs[X.name], vector=len(X.shape) == 1, **reading)
+            for X in problem.inputs
+        )
+        given = [
+            factor_files.load_factor(
+                name, inputs[name], ar.format, round_factors, vector=problem.has_rhs, **reading
+            )
             for name in outputs
         ]
         rows, columns = (
@@ -126,8 +138,11 @@ def verify(
         rows = rows.argsort()
     with progress_bar("Measuring the errors") as progress, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ". holds numbers")  # reading has said so, with flags
-        f = given_factors(problem, A, factors, rows, columns, ar)
-        report = analyze(f, names, max_entries=max_entries or MAX_ANALYZED, progress=progress)
+        if problem.has_rhs:
+            result = given_solution(problem, A, rhs[0], given[0], ar)
+        else:
+            result = given_factors(problem, A, given, rows, columns, ar)
+        report = analyze(result, names, max_entries=max_entries or MAX_ANALYZED, progress=progress)
     if names and not report.measures:
         raise LowprecError(
             f"{', '.join(report.omitted)} cannot be measured without the algorithm's steps. "
@@ -137,7 +152,8 @@ def verify(
         print_json(report.to_dict() | {"inputs": inputs})
     else:
         print_page(report.page(all_bounds, inputs))
-    _warn_of_mismatch(report)
+    if not problem.has_rhs:
+        _warn_of_mismatch(report)
     if figure:
         save_figure(report.plot(), figure)
         say_written(figure)
@@ -146,12 +162,12 @@ def verify(
 
 
 def _sources(
-    files: list[str], factors: "tuple[Operand, ...]", permutations: dict[str, str | None]
+    files: list[str], operands: "tuple[Operand, ...]", permutations: dict[str, str | None]
 ) -> dict[str, str]:
     """Where each array is to be read from."""
     from lowprec.matrices.files.reading import variables_in
 
-    names = ("A", *(operand.name for operand in factors))
+    names = [operand.name for operand in operands]
     given = {name: text for name, text in permutations.items() if text is not None}
     if len(files) == len(names):
         return dict(zip(names, files, strict=True)) | given
@@ -162,7 +178,7 @@ def _sources(
     present = variables_in(os.path.expanduser(files[0]))
     stored = [*names, *(name for name in permutations if name in present)]
     other = {
-        X.name: X.transpose for X in factors if X.transpose in present and X.name not in present
+        X.name: X.transpose for X in operands if X.transpose in present and X.name not in present
     }
     return {name: f"{files[0]}:{other.get(name, name)}" for name in stored} | given
 

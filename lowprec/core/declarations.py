@@ -65,6 +65,8 @@ class Measure:
     """Whether it is only an estimate of what its name suggests, and so proves nothing."""
     deferred: bool = False
     """Whether it is of an output that is formed on first use, whose events then count."""
+    needs: str = ""
+    """A keyword of the problem, without which it is measured only on request."""
 
 
 def in_report_order(measures: Mapping[str, Measure]) -> dict[str, Measure]:

@@ -1,6 +1,7 @@
 """Certified arithmetic on matrices. Its public part gives exact factors and solutions."""
 
 from lowprec.reference.api import lstsq, lu, qr, solve
+from lowprec.reference.rowwise import enclose_rowwise
 from lowprec.reference.singular import svd
 
-__all__ = ["lstsq", "lu", "qr", "solve", "svd"]
+__all__ = ["enclose_rowwise", "lstsq", "lu", "qr", "solve", "svd"]

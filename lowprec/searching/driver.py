@@ -59,7 +59,7 @@ def search(
         arithmetic: An `Arithmetic`, or a format to use with rounding to nearest.
         maximize: A measure's name, or a function that takes the algorithm's result and
             returns a number, or NaN to pass over the matrix. By default it is the method's
-            row-wise measure.
+            row-wise measure. Of an error that is enclosed, the lower end is maximized.
         ratio_to: Divide by the measure's tightest bound of this kind, such as `proved` or
             `calibrated`; by its `running` bound; or by a formula in m, n, u, t and the measures.
         start, rhs: Climb from this A and b, not from random ones. By default b is A times ones.

@@ -52,7 +52,9 @@ class Objective:
         self.allow = tuple(choose("allowance", name, ALLOWANCES) for name in one_or_more(allow))
         if goal is None:
             goal = analysis.rowwise if analysis.rowwise in measures else next(iter(measures))
-        self.goal = goal if callable(goal) else available(goal, problem.name, method)
+        self._asked = goal if callable(goal) else available(goal, problem.name, method)
+        # Climbing on an upper end finds where that end is loose, and no counterexample.
+        self.goal: Goal = goal if callable(goal) else measures[goal].lower_end or goal
         self.ratio_to, self._formula = ratio_to, self._read_ratio(ratio_to)
         used = [self.goal, *(self._formula.names if self._formula else ())]
         self._deferred = any(
@@ -123,8 +125,8 @@ class Objective:
 
     def value(self, result: Result) -> float:
         """The value for a result, whether or not that counts; NaN if it has none."""
-        if isinstance(self.goal, str) and self.ratio_to in BOUND_KINDS:
-            return self._over_bound(result, self.goal)
+        if self.ratio_to in BOUND_KINDS:
+            return self._over_bound(result, str(self._asked), str(self.goal))
         value = measure(result, self.goal) if isinstance(self.goal, str) else self._call(result)
         if self._formula is None:
             return value
@@ -143,8 +145,9 @@ class Objective:
             )
         return float(value)
 
-    def _over_bound(self, result: Result, name: str) -> float:
-        checks = analyze(result, [name], running_bounds=self.ratio_to == RUNNING).checks
+    def _over_bound(self, result: Result, name: str, lower_end: str) -> float:
+        report = analyze(result, [name, lower_end], running_bounds=self.ratio_to == RUNNING)
+        checks = report.checks
         if any(check.verdict == "undefined" for check in checks):
             return math.nan
         of_kind = [check for check in checks if self.ratio_to in (check.kind, check.source)]
@@ -154,7 +157,7 @@ class Objective:
                 f"{name} has no {self.ratio_to} bound here. For ratio_to (--ratio-to) give "
                 f"{', or '.join(others)}."
             )
-        return _ratio(of_kind[0].measured, min(check.bound for check in of_kind))
+        return _ratio(report.measures[lower_end], min(check.bound for check in of_kind))
 
 
 def _ratio(value: float, bound: float) -> float:

@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 
 import lowprec as lp
+from lowprec.analysis.driver import chosen
 from lowprec.errors import BreakdownError
-from lowprec.problems import PROBLEMS
 
-MEASURES = {name: tuple(PROBLEMS[name].measures) for name in ("qr", "lu", "lstsq", "solve")}
+MEASURES = {name: chosen(None, name) for name in ("qr", "lu", "lstsq", "solve")}
 
 FORMATS = ["half", "bfloat16", "single", "single", "t=11", "t=40", "double", "double"]
 ROUNDINGS = ["nearest", "nearest", "nearest", "stochastic", "up"]

@@ -176,7 +176,7 @@ def test_the_witness_on_van_loan_s_matrix(stable, flip):
     options = {"pivoting": "column", "sort_rows": True} if stable else {}
     s = lp.lstsq(VAN_LOAN, b, "double", nonnegative_diagonal=flip, **options)
     f, report = s.factorization, lp.analyze(s)
-    size = report.measures["backward.rowwise"] / report.u
+    size = report.measures["backward.witness"] / report.u
     assert size < 10 if stable else size > 1e10
     assert all(c.applies == stable for c in report.checks if "Thm 3.2" in c.source)
     assert all(c.verdict == "holds" for c in report.checks if stable and "Thm 3.2" in c.source)

@@ -143,7 +143,8 @@ def test_no_proved_bound_is_violated_over_a_sweep(algorithm):
         ]
         assert max(map(len, str(report).splitlines())) <= 80
         held.update({c.measure for c in report.checks if c.applies and c.verdict == "holds"})
-    assert min(held[name] for name in MEASURES[algorithm]) >= 15, held
+    bounded = (name for name in MEASURES[algorithm] if not name.endswith("_lower"))
+    assert min(held[name] for name in bounded) >= 15, held
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,8 @@ def test_the_printed_command_repeats_the_find(flags):
     found = run_json(f"search {flags} {SEARCH}")
     again = run_json(found["command"].removeprefix("lowprec "))
     assert again["measures"] == found["measures"]
-    assert found["search"]["value"] == found["measures"]["backward.rowwise"] > 0
+    measure = "backward.rowwise_lower" if flags.startswith("lstsq") else "backward.rowwise"
+    assert found["search"]["value"] == found["measures"][measure] > 0
     printed = run(f"search {flags} {SEARCH}").stdout.partition("again:\n")[2]
     assert shlex.split(printed.replace("\\\n", "")) == shlex.split(found["command"])
 
@@ -60,7 +61,9 @@ def test_the_command_has_the_librarys_defaults():
 
 
 def test_a_large_witness_is_not_passed_off_as_instability():
-    assert "does not prove" in " ".join(run(f"search lstsq {SEARCH}").stdout.split())
+    witness = run(f"search lstsq {SEARCH} --maximize backward.witness").stdout
+    assert "does not prove" in " ".join(witness.split())
+    assert "does not prove" not in " ".join(run(f"search lstsq {SEARCH}").stdout.split())
 
 
 def test_an_interrupted_search_saves_its_best(monkeypatch):
@@ -175,8 +178,9 @@ def test_verify_reads_quad_from_decimal_text():
         ("signs hilbert --plot s.gif", "must end in"),
         ("signs sign-table", "overflows half"),
         ("verify qr [1] [1] [1]", "Missing option"),
-        ("verify solve [1] [1] [1] -p half", "Unknown algorithm"),
-        ("verify qr [1] [1] -p half", "three matrices"),
+        ("verify svd [1] [1] [1] -p half", "Unknown algorithm"),
+        ("verify solve [1] [1] [1] -p half --row-perm [1]", "no permutations"),
+        ("verify qr [1] [1] -p half", "the matrices A Q R"),
         ("verify qr missing.npz -p half", "no such file"),
         ("verify qr [1] [1] [1] -p half --measures growth.rowwise", "without the algorithm's"),
         ("verify lu [1] [1] [1] -p half --invert-row-perm", "needs a permutation"),

@@ -8,8 +8,21 @@ import pytest
 from tests.released import methods, spread
 
 
+def with_rowwise_enclosed(old, new, place):
+    """The row-wise error of least squares was that of a witness, which only Householder had."""
+    measures, omitted = dict(old["measures"]), dict(old["omitted"])
+    upper = new["measures"]["backward.rowwise"]
+    if omitted.pop("backward.rowwise", None) is None:
+        measures["backward.witness"] = witness = measures.pop("backward.rowwise")
+        assert witness is None or upper <= witness * (1 + 1e-9), place
+    stable = {k: v for k, v in old.get("stable", {}).items() if (k, v) != ("rowwise", None)}
+    return old | {"measures": measures, "omitted": omitted, "stable": stable}
+
+
 def assert_kept(old, new, place):
     if isinstance(old, dict):
+        if old.get("algorithm") == "lstsq":
+            old = with_rowwise_enclosed(old, new, place)
         for key, value in old.items():
             assert_kept(value, new[key], f"{place}.{key}")
     elif isinstance(old, list):

@@ -1,7 +1,11 @@
 """The problem `lstsq`, and its typed call."""
 
+from collections.abc import Iterable
 from typing import Any
 
+from lowprec.analysis import Report, analyze
+from lowprec.analysis.driver import MAX_ANALYZED
+from lowprec.analysis.measures import WORKING_BITS
 from lowprec.arithmetic import ArithmeticLike
 from lowprec.core.declarations import (
     DEFAULT,
@@ -15,13 +19,16 @@ from lowprec.core.declarations import (
 from lowprec.core.scaling import QR_SCALINGS
 from lowprec.core.task import Progress, call
 from lowprec.core.users.adapters import run_function
-from lowprec.inputs import MAX_ENTRIES
+from lowprec.core.users.solutions import given_solution
+from lowprec.errors import LowprecError
+from lowprec.inputs import MAX_ENTRIES, Array, is_finite, whole_number
 from lowprec.problems.lstsq.householder import HOUSEHOLDER_LSTSQ, LAPACK_LSTSQ
 from lowprec.problems.lstsq.measures import LeastSquaresMeasures
 from lowprec.problems.lstsq.normal_equations import NORMAL_EQUATIONS
 from lowprec.problems.lstsq.result import LeastSquaresSolution
 from lowprec.problems.lstsq.task import LeastSquaresTask
 from lowprec.problems.qr.householder.choices import SignRule
+from lowprec.reference.balls import working_precision
 
 PROBLEM = Problem(
     name="lstsq",
@@ -80,3 +87,44 @@ def lstsq(
 
 
 PROBLEM.document(lstsq)
+
+
+def analyze_lstsq(
+    A: Any,
+    b: Any,
+    x: Any,
+    *,
+    arithmetic: ArithmeticLike = None,
+    measures: Iterable[str] | None = None,
+    max_entries: int = MAX_ANALYZED,
+    progress: Progress | None = None,
+    engine: str = "auto",
+) -> Report:
+    """Analyze an x that was computed elsewhere to minimize ||b - A x||_2.
+
+    A and b are rounded to the format, which is by default that of x's dtype, and x is taken
+    exactly. b and x may have a column for each right-hand side. The rest is as for `analyze_qr`.
+    """
+    s = given_solution(PROBLEM, A, b, x, arithmetic)
+    return analyze(s, measures, max_entries=max_entries, progress=progress, engine=engine)
+
+
+def rowwise_witness(s: LeastSquaresSolution, column: int = 0) -> tuple[Array, Array]:
+    """The dA and db behind `backward.rowwise`, as arrays of Fractions.
+
+    `s.y` is an exact least squares solution for `s.A + dA` and `s.b + db`. With several
+    right-hand sides, `column` chooses one.
+    """
+    if not isinstance(s, LeastSquaresSolution):
+        raise LowprecError(
+            f"Give a result of lstsq, not this {type(s).__name__}. For an x from elsewhere, use "
+            "lp.reference.enclose_rowwise(A, b, x).witness()."
+        )
+    kind = PROBLEM.analysis_of(PROBLEM.methods.get(s.method) if s.built_in else None)
+    if whole_number("column", column, 0) >= kind.count(s):
+        raise LowprecError(f"column is {column}. Give one from 0 to {kind.count(s) - 1}.")
+    if not is_finite(s.y.reshape(len(s.y), -1)[:, column]).all():
+        raise LowprecError("The solution is not finite, so no change of A and b makes it exact.")
+    with working_precision(WORKING_BITS):
+        witness: tuple[Array, Array] = kind.part(s, column).perturbation()
+    return witness

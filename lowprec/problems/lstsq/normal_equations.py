@@ -30,6 +30,8 @@ class NormalEquationsMeasures(LeastSquaresMeasures):
     """Both bounds come from one on ||A (x - y)||_2 = ||R^-T A'(b - A y)||_2, for the exact R."""
 
     def bounds(self, name: str) -> list[Bound]:
+        if name not in ("backward.normwise", "forward.x"):
+            return []
         _, x, inverse = self.exact
         scales = largest(self.A, axis=0)
         d = scales * lengths(sizes.ratios(self.A, scales), axis=0)

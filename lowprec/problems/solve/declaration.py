@@ -1,12 +1,16 @@
 """The problem `solve`, and its typed call."""
 
+from collections.abc import Iterable
 from typing import Any
 
+from lowprec.analysis import Report, analyze
+from lowprec.analysis.driver import MAX_ANALYZED
 from lowprec.arithmetic import ArithmeticLike
 from lowprec.core.declarations import DEFAULT, MethodLike, Operand, Problem, scale_option
 from lowprec.core.scaling import LU_SCALINGS
 from lowprec.core.task import MatrixTask, Progress, call
 from lowprec.core.users.adapters import run_function
+from lowprec.core.users.solutions import given_solution
 from lowprec.inputs import MAX_ENTRIES
 from lowprec.problems.solve.elimination import LAPACK_SOLVE, SOLVERS_BY_LU
 from lowprec.problems.solve.gmres import GMRES_IR
@@ -52,3 +56,23 @@ def solve(
 
 
 PROBLEM.document(solve)
+
+
+def analyze_solve(
+    A: Any,
+    b: Any,
+    x: Any,
+    *,
+    arithmetic: ArithmeticLike = None,
+    measures: Iterable[str] | None = None,
+    max_entries: int = MAX_ANALYZED,
+    progress: Progress | None = None,
+    engine: str = "auto",
+) -> Report:
+    """Analyze a solution of A x = b that was computed elsewhere.
+
+    A and b are rounded to the format, which is by default that of x's dtype, and x is taken
+    exactly. b and x may have a column for each right-hand side. The rest is as for `analyze_qr`.
+    """
+    s = given_solution(PROBLEM, A, b, x, arithmetic)
+    return analyze(s, measures, max_entries=max_entries, progress=progress, engine=engine)

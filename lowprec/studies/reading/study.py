@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from lowprec.analysis.checks import is_error
-from lowprec.analysis.driver import MAX_ANALYZED
+from lowprec.analysis.driver import MAX_ANALYZED, chosen
 from lowprec.errors import LowprecError, choose, unknown
 from lowprec.inputs import true_or_false, whole_number
 from lowprec.problems import PROBLEMS
@@ -121,7 +121,8 @@ class Study:
     def _measures(self, document: Mapping[str, Any]) -> list[str]:
         """Those that are listed, and those that a claim or a figure needs."""
         valid = tuple(PROBLEMS[self.algorithm].measures)
-        wanted = read_values("measures", document.get("measures", valid))
+        usual = chosen(None, self.algorithm, document.get("options", {}))
+        wanted = read_values("measures", document.get("measures", usual))
         for name in wanted:
             if name not in valid:
                 raise unknown(f"{self.algorithm} measure", name, valid)
@@ -131,9 +132,10 @@ class Study:
         return [name for name in valid if name in wanted + used]
 
     def fit_stored_measures(self, stored: list[str]) -> None:
-        """Do without a default measure that release 0.1.0 lacked, so that its folders still fit."""
-        if "backward.factors" not in (*stored, *self._needed):
-            self.measures = [name for name in self.measures if name != "backward.factors"]
+        """Do without the default measures that a release lacked, so that its folders still fit."""
+        later = {"backward.factors", "backward.rowwise_lower", "backward.witness"}
+        lacked = later.difference(stored, self._needed)
+        self.measures = [name for name in self.measures if name not in lacked]
 
     def to_dict(self) -> dict[str, Any]:
         """The study with one spelling for each value, as a result folder keeps it."""
