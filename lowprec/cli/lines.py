@@ -53,9 +53,9 @@ class LineOptions:
             if self.tune is not None:
                 read_request(self._formats, self.target)
 
-    def findings(self, result: Any, measures: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
+    def findings(self, result: Any, measures: tuple[str, ...] | None) -> Iterator[tuple[str, Any]]:
         """What was asked for, with its key in JSON. A single measure is the one to judge by."""
-        measure = measures[0] if len(measures) == 1 else None
+        measure = measures[0] if measures and len(measures) == 1 else None
         if self.blame:
             from lowprec.lines import blame
 
