@@ -16,6 +16,7 @@ PARTS = [
     "arrays",
     "rivals",
     "analysis",
+    "progress",
     "large",
     "rowwise",
     "engines",

@@ -54,10 +54,10 @@ def ratios(X: Balls, scale: Any) -> Array:
     return np.asarray(_size(np.asarray, X, scale))
 
 
-def doubt(X: Balls, scale: Any) -> float:
-    """A bound on the Frobenius norm of what the radii leave open in `ratios`."""
-    error = X.over(scale)[1] if isinstance(X, Enclosure) else None
-    return 0.0 if error is None else float(lengths(error))
+def ratios_and_doubt(X: Balls, scale: Any) -> tuple[Array, float]:
+    """X / scale, and a bound on the Frobenius norm of what an enclosure's radii leave open."""
+    mid, error = X.over(scale) if isinstance(X, Enclosure) else (_quotients(X, scale), None)
+    return mid, 0.0 if error is None else float(lengths(error))
 
 
 def largest_ratio(X: Balls, scale: Any, weights: Array | float = 1.0) -> float:

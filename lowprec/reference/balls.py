@@ -96,14 +96,14 @@ def forward_error(
     """`computed` minus the exact value that `enclose` gives, and that value, both certified."""
     found = []
 
-    def difference() -> Balls | None:
+    def error() -> Balls | None:
         exact = enclose()
         if exact is None or not largest_radius(exact) <= largest(exact) * power_of_two(-ERROR_BITS):
             return None
         found.append(exact)
         return np.asarray(computed - exact)
 
-    return certified_error(difference, np.array([largest(computed)], object), bits), found[-1]
+    return certified_error(error, np.array([largest(computed)], object), bits), found[-1]
 
 
 class PerPrecision(Generic[T]):
@@ -183,6 +183,11 @@ def matmul(*factors: Balls) -> Balls:
     for factor in reversed(others):
         product = as_arb_mat(factor) * product
     return from_arb_mat(product).reshape(len(factors[0]), *last.shape[1:])
+
+
+def difference(X: Balls, Y: Balls) -> Balls:
+    """X - Y, for an error: of an enclosure, only the leading word is kept."""
+    return X.minus(Y) if isinstance(X, Enclosure) and isinstance(Y, Enclosure) else X - Y
 
 
 def gram(X: Balls) -> Balls:

@@ -14,7 +14,7 @@ from lowprec.reference.balls import Balls
 from lowprec.reference.orthogonal import ExactQ, Reflections
 from lowprec.reference.split import factors as split
 from lowprec.reference.split.enclosures import Enclosure, require
-from lowprec.reference.split.orthogonal import NormwiseQ, SplitQ
+from lowprec.reference.split.orthogonal import SplitQ
 from lowprec.reference.split.words import Undecided
 
 T = TypeVar("T")
@@ -76,6 +76,10 @@ class Engine:
         """X, for products that are not subtracted from anything near them."""
         return X
 
+    def compact(self, X: Balls) -> Balls:
+        """X, to be kept for norms in which its rows count alike."""
+        return X
+
     def finish(self, x: Any) -> float:
         """A ball that was made from certified ones, as a float."""
         return float(x)
@@ -89,8 +93,8 @@ class Split(Engine):
         last = 32 + more + max(math.ceil(math.log2(max(shape))), 8)
         guard = last + max(int(1.5 * math.log2(min(shape))), 8)
         self.name = f"split, {t + guard} bits"
-        self.bits, self._last_bits, self._error_bits = t + guard, t + last, guard
-        self._may_use_norms = not more and self.bits <= 90  # as many as two solves give
+        self.bits, self._last_bits, self._error_bits = t + guard, t + last, guard if more else 53
+        self._may_use_norms = not more
         # The bounds on forward errors need factors to the full accuracy of binary64.
         self._factor_bits = max(t, 24) + guard
 
@@ -113,11 +117,12 @@ class Split(Engine):
             found = self.enclose(np.eye(len(A), p) * signs), R, S
         else:
             Q, S = self._orthonormalized(A[:, :p])
-            found = Q, Q.T.times(X, upper=True, by_norms=self._suits_norms(A)), S
+            R = Q.T.times(X, upper=True)
+            found = Q.like(Q.words, Q.radii.max(axis=0)) if Q.by_norms else Q, R, S
         return factors.QR(*found)
 
     def lu(self, A: Array) -> Any:
-        X, p = self.enclose(A, self._factor_bits), min(A.shape)
+        X, p = self._quick(self.enclose(A), self._factor_bits), min(A.shape)
         k, found = _longest(partial(split.lu, X), p)
         if k == p:
             return found
@@ -142,37 +147,39 @@ class Split(Engine):
         return S @ (Q.T @ self.enclose(B)), S
 
     def _orthonormalized(self, A: Array) -> tuple[Enclosure, Enclosure]:
-        X, by_norms = self.enclose(A, self._factor_bits), self._suits_norms(A)
-        k, found = _longest(lambda k: split.orthonormalized(X[:, :k], by_norms), A.shape[1])
+        X = self._quick(self.enclose(A), self._factor_bits)
+        k, found = _longest(lambda k: split.orthonormalized(X[:, :k]), A.shape[1])
         if k < A.shape[1] or found is None:
             factors.require_independent_columns(A[:, : k + 1])
             raise Undecided
         return found
 
-    def _suits_norms(self, A: Array) -> bool:
-        """Whether to try radii by norms: A is large, mostly nonzero, and its rows are level."""
-        if not self._may_use_norms or min(A.shape) < _WIDE:
-            return False
-        sizes = np.abs(A)
-        rows, is_dense = sizes.max(axis=1), np.count_nonzero(A) > 0.75 * A.size
-        return bool(is_dense and rows.min() > rows.max() / 16 and sizes.max(axis=0).all())
+    def _quick(self, X: Enclosure, bits: int, triangular: bool = False) -> Enclosure:
+        """X at this aim, and with radii by norms if it is wide and mostly nonzero."""
+        suits = self._may_use_norms and X.ndim == 2 and min(X.shape) >= _WIDE
+        share = 0.4 if triangular else 0.75
+        return X.at(bits, suits and bool(np.count_nonzero(X.mid) > share * X.size))
 
     def exact_Q(self, f: Reflections) -> ExactQ:
-        kind = NormwiseQ if self._suits_norms(f.A) else SplitQ
-        return kind(self.enclose(f.pivot_columns), f.signs, f.flips, self._last_bits)
+        bits = self._last_bits + 7  # no condition number magnifies these radii
+        columns = self._quick(self.enclose(f.pivot_columns), bits, triangular=True)
+        return SplitQ(columns, f.signs, f.flips, self._last_bits)
 
     def error(self, compute: Callable[[], Any], scales: Callable[[], Balls], bits: int) -> Any:
         return compute().rounded()
 
     def forward_error(self, computed: Any, enclose: Callable[[], Any], bits: int) -> Any:
         exact = enclose()
-        return (computed - exact).rounded(), exact.rounded()
+        return computed.minus(exact).rounded(), exact.rounded()
 
     def last(self, X: Any) -> Any:
-        return X.at(self._last_bits)
+        return self._quick(X, self._last_bits)
 
     def for_bounds(self, X: Any) -> Any:
-        return X.at(self._error_bits)
+        return self._quick(X, self._error_bits, triangular=True)
+
+    def compact(self, X: Any) -> Any:
+        return X.like([X.mid], None if X.is_float else X.error.max(axis=0))
 
     def finish(self, x: Any) -> float:
         if not (isinstance(x, float) or (x.is_exact() and x > 0)):  # that may be a true infinity

@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 from lowprec.inputs import Array
 
 _SMALL = 2000  # up to this many entries no BLAS uses threads, and the plain way is the quickest
+_LANCZOS_FROM = 250  # columns
 _BLOCK = 1024  # rows in one product of a Gram matrix, whose error bound grows with their number
 
 
@@ -43,6 +44,8 @@ def lengths(X: Array, axis: int | None = None) -> Any:
 def _squares(X: Array, axis: int | None) -> Any:
     if X.ndim == 2 and axis is not None and X.shape[axis] <= 10 * _BLOCK:
         return np.einsum("ij,ij->i" if axis else "ij,ij->j", X, X)
+    if X.ndim == 2 and axis is None and 32 <= X.shape[1] <= 4 * _BLOCK:
+        return _squares(X, 1).sum()
     return np.square(X, order="F" if axis == 0 else "K").sum(axis=axis)  # pairwise
 
 
@@ -54,14 +57,15 @@ def spectral(X: Array) -> float:
     if X.size <= _SMALL:
         return float(np.linalg.svd(X, compute_uv=False)[0])
     scale = 2.0 ** min(max(math.frexp(size)[1], -1000), 1000)
-    X = (X if len(X) >= X.shape[1] else X.T) / scale
+    X = X if len(X) >= X.shape[1] else X.T
+    X, scale = (X, 1.0) if 2.0**-200 < scale < 2.0**200 else (X / scale, scale)
     with one_thread(X.size), np.errstate(under="ignore"):
-        return scale * math.sqrt(_dominant_eigenvalue(X) or _largest_eigenvalue(X))
+        return scale * math.sqrt(_largest_eigenvalue(X))
 
 
 def _largest_eigenvalue(X: Array) -> float:
     """Of X'X."""
-    from scipy.linalg import blas, eigvalsh
+    from scipy.linalg import blas, eigvalsh, lapack
 
     n = X.shape[1]
     gram = np.zeros((n, n), order="F")
@@ -69,25 +73,35 @@ def _largest_eigenvalue(X: Array) -> float:
         block = X[top : top + _BLOCK]
         by_rows = block.flags.c_contiguous
         gram += blas.dsyrk(1.0, block.T if by_rows else block, trans=not by_rows, lower=True)
+    if n >= _LANCZOS_FROM and (value := _ritz_value(gram)):
+        # It is from below, and no eigenvalue is above a shift that leaves a Cholesky factor.
+        shifted = -gram
+        shifted[np.diag_indices(n)] += value * (1 + 2.0**-42)
+        if not lapack.dpotrf(shifted, lower=True, clean=False, overwrite_a=True)[1]:
+            return value
     return float(eigvalsh(gram, overwrite_a=True, check_finite=False, driver="ev")[-1])
 
 
-def _dominant_eigenvalue(X: Array) -> float | None:
-    """The same by the power method, if it is well above the sum of all the others.
+def _ritz_value(G: Array) -> float | None:
+    """A Rayleigh quotient from Lanczos's method, if that settles. G is a lower triangle."""
+    from scipy.linalg import blas, eigh_tridiagonal
 
-    That sum bounds the second, so Kato and Temple's inequality bounds the error.
-    """
-    squares = np.einsum("ij,ij->i", X, X)
-    trace, v = squares.sum(), X[np.argmax(squares)]
-    for step in range(24):
-        v = v / np.linalg.norm(v)
-        w = (X @ v) @ X
-        value = float(v @ w)
-        gap = 2 * value - trace
-        if gap > value / 8:
-            if np.square(w - value * v).sum() <= 2.0**-53 * value * gap:
-                return value
-        elif step >= 2:
+    basis, (diagonal, beside) = np.zeros((len(G) // 3, len(G))), np.zeros((2, len(G)))
+    w, before = np.random.default_rng(0).random(len(G)), 0.0
+    for k in range(len(basis)):
+        if (length := blas.dnrm2(w)) == 0:
             break
-        v = w
+        basis[k], beside[k] = w / length, length
+        w = blas.dsymv(1.0, G, basis[k], lower=True)
+        diagonal[k] = w @ basis[k]
+        w -= diagonal[k] * basis[k] + length * basis[k - 1]
+        w -= (basis[: k + 1] @ w) @ basis[: k + 1]
+        if k % 6 == 5:
+            values, vectors = eigh_tridiagonal(
+                diagonal[: k + 1], beside[1 : k + 1], select="i", select_range=(k, k)
+            )
+            if values[0] <= before * (1 + 2.0**-46):
+                v = vectors[:, 0] @ basis[: k + 1]
+                return float(v @ blas.dsymv(1.0, G, v, lower=True) / (v @ v))
+            before = values[0]
     return None

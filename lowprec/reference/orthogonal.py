@@ -11,10 +11,8 @@ from lowprec.reference.factors import triangular_inverse
 
 
 class Reflections(Protocol):
-    """What a Householder factorization of A keeps of its reflectors."""
+    """What a Householder factorization keeps of its reflectors."""
 
-    @property
-    def A(self) -> Array: ...
     @property
     def pivot_columns(self) -> Array: ...
     @property
@@ -48,27 +46,15 @@ class ExactQ:
 
     def times(self, X: Balls) -> Balls:
         """Q X, where X is first given m rows by adding zeros."""
-        X = self._flipped(X)
-        return self._reflected(X, matmul(self._V[: len(X)].T, X))
-
-    def leading(self, identity: Balls) -> Balls:
-        """`times` for an identity matrix: the first columns of Q."""
-        return self._flipped(self._reflected(identity, self._V[: len(identity)].T).T).T
-
-    def _flipped(self, X: Balls) -> Balls:
-        if len(rows := np.flatnonzero(self._flips < 0)):
+        if len(flipped := np.flatnonzero(self._flips < 0)):
             X = X.copy()
-            X[rows] = -X[rows]
-        return X
-
-    def _reflected(self, X: Balls, products: Balls) -> Balls:
-        """X - V T `products`."""
-        change, rows = self._change(products), len(X)
+            X[flipped] = -X[flipped]
+        change, rows = self._change(X), len(X)
         result: Balls = X - change[:rows]
         return result if rows == len(change) else np.concatenate([result, -change[rows:]])
 
-    def _change(self, products: Balls) -> Balls:
-        return matmul(self._V, self._T, products)
+    def _change(self, X: Balls) -> Balls:
+        return matmul(self._V, self._T, self._V[: len(X)].T, X)
 
 
 def leading_entry(x_1: Any, tail: Any, sign: int) -> tuple[Any, Any]:

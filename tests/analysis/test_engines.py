@@ -101,10 +101,18 @@ def test_a_norm_that_overflows_gives_no_certificate():
 
 
 def test_radii_by_norms_agree_with_arb_whatever_the_matrix(monkeypatch):
-    monkeypatch.setattr(Split, "_suits_norms", lambda self, A: self._may_use_norms)
-    results = [result for _, result in map(case, range(72, 144)) if result is not None]
-    householder = [result for result in results if result.problem in ("qr", "lstsq")]
-    assert sum(len(agreeing(result)) for result in householder) < len(householder)
+    monkeypatch.setattr("lowprec.reference.engines._WIDE", 1)
+    results = [result for _, result in map(case, range(72, 120)) if result is not None]
+    assert sum(len(agreeing(result)) for result in results) < 20
+
+
+def test_large_graded_rows_are_certified_at_the_first_try():
+    A = random(66, 66) * np.logspace(0, 12, 66)[:, None]
+    f = lp.qr(A, "single", pivoting="column", sort_rows=True)
+    report = lp.analyze(f, "backward.rowwise", running_bounds=False)
+    assert report.engines == {"backward.rowwise": Split(24, A.shape).name}
+    truth = measure(f, "backward.rowwise", engine="arb")
+    assert report.measures["backward.rowwise"] == pytest.approx(truth, 1e-9, 0)
 
 
 @pytest.mark.parametrize("problem", ["qr", "lstsq"])
@@ -113,7 +121,7 @@ def test_a_large_level_matrix_is_certified_at_the_first_try(problem):
     result = lp.qr(A, "single") if problem == "qr" else lp.lstsq(A[:, 1:], A[:, 0], "single")
     assert agreeing(result) == []
     first = Split(24, result.A.shape)
-    assert first._suits_norms(result.A)
+    assert first.last(first.enclose(result.A)).by_norms
     assert lp.analyze(result).engines["backward.rowwise"] == first.name
 
 

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from lowprec.reference.balls import (
     Balls,
     PerPrecision,
     above_underflow,
+    difference,
     exactly,
     is_zero,
+    largest,
     matmul,
     moduli,
     no_larger,
@@ -42,7 +45,7 @@ class LUMeasures(MatrixMeasures):
     @cached_property
     def dA(self) -> Balls:
         """LU - A, exactly."""
-        return exactly(lambda: matmul(*self.LU) - self.A)
+        return exactly(lambda: difference(matmul(*self.LU), self.A))
 
     @cached_property
     def product_of_moduli(self) -> Balls:
@@ -70,12 +73,12 @@ class LUMeasures(MatrixMeasures):
     @measured()
     def forward_L(self) -> float:
         """‖L - L_exact‖_F / ‖L_exact‖_F."""
-        return sizes.frobenius(*self._forward_errors[0])
+        return self._forward_errors[0][0]
 
     @measured()
     def forward_U(self) -> float:
         """‖U - U_exact‖_F / ‖U_exact‖_F."""
-        return sizes.frobenius(*self._forward_errors[1])
+        return self._forward_errors[1][0]
 
     @cached_property
     def _flawless(self) -> bool:
@@ -83,15 +86,24 @@ class LUMeasures(MatrixMeasures):
         return bool((self.f.U.diagonal() != 0).all() and is_zero(self.dA).all())
 
     @cached_property
-    def _forward_errors(self) -> list[tuple[Balls, Balls]]:
-        """The error in L and the exact L; and the same for U."""
+    def _forward_errors(self) -> list[tuple[float, Any]]:
+        """The relative error in L, and the norm of the exact L as a ball; and the same for U."""
+        vars(self).pop("product_of_moduli", None)  # to make room
         LU, reference = self.LU, PerPrecision(partial(self.engine.lu, self.permuted))
 
         def exact(factor: int) -> Balls | None:
             found = LU if self._flawless else reference()
             return None if found is None else found[factor]
 
-        return [self.engine.forward_error(LU[i], partial(exact, i), self.bits) for i in (0, 1)]
+        def relative(error: Balls, factor: Balls) -> tuple[float, Any]:
+            scale = largest(factor)
+            norm = scale * sizes.frobenius_over(factor, scale)
+            return sizes.frobenius_over(error, norm), norm
+
+        return [
+            relative(*self.engine.forward_error(LU[i], partial(exact, i), self.bits))
+            for i in (0, 1)
+        ]
 
     def bounds(self, name: str) -> list[Bound]:
         """Every order of the operations of Gaussian elimination obeys the same bound."""
@@ -111,19 +123,19 @@ class LUMeasures(MatrixMeasures):
 
     @cached_property
     def _factor_errors(self) -> tuple[Balls, Balls] | None:
-        if self._flawless:
-            return self._forward_errors[0][0], self._forward_errors[1][0]
         with working_precision(self.bits + WORKING_BITS):
             return factor_errors(*map(self.engine.for_bounds, (*self.LU, self.dA)))
 
     def forward_bounds(self, name: str) -> list[Bound]:
         """Sun's bound, from the measured dA. It assumes nothing of how the factors arose."""
+        source, factor = "Sun, measured dA", ("forward.L", "forward.U").index(name)
+        if self._flawless:
+            return [Bound(0.0, source, "proved")]
         if self._factor_errors is None:
             note = "the factors are too ill-conditioned for a backward error of this size"
-            return [Bound(math.inf, "Sun, measured dA", "proved", note=note)]
-        factor = ("forward.L", "forward.U").index(name)
-        value = sizes.frobenius(self._factor_errors[factor], self._forward_errors[factor][1])
-        return [Bound(value, "Sun, measured dA", "proved")]
+            return [Bound(math.inf, source, "proved", note=note)]
+        value = sizes.frobenius_over(self._factor_errors[factor], self._forward_errors[factor][1])
+        return [Bound(value, source, "proved")]
 
 
 def factor_errors(L: Balls, U: Balls, dA: Balls) -> tuple[Balls, Balls] | None:
@@ -146,8 +158,7 @@ def factor_errors(L: Balls, U: Balls, dA: Balls) -> tuple[Balls, Balls] | None:
     K = _series(G[:p, :p])
     if K is None:
         return None
-    lower = np.tri(p, k=-1, dtype=int)
-    dL, dU = matmul(moduli(L), K * lower), matmul(K * (1 - lower), moduli(U))
+    dL, dU = matmul(moduli(L), np.tril(K, -1)), matmul(np.triu(K), moduli(U))
     dL[p:] += G[p:, :p] + matmul(G[p:, :p], K)
     dU[:, p:] += G[:p, p:] + matmul(K, G[:p, p:])
     return moduli(dL), moduli(dU)
@@ -163,5 +174,7 @@ def _series(G: Balls) -> Balls | None:
         more = moduli(matmul(power, total))
         if no_larger(more * 1024, total):  # then each later block of terms shrinks as much
             return moduli(total + more * 1024 / 1023)
-        total, power = moduli(total + more), moduli(matmul(power, power)) if squarings else more
+        total, power = moduli(total + more), power if squarings else more
+        del more
+        power = moduli(matmul(power, power)) if squarings else power
     return None

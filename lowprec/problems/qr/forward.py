@@ -46,12 +46,37 @@ class Perturbed:
         """An upper bound on ||dA||_F."""
         return enlarged(frobenius(self.dA), (self.dA.size,)) + self.lost + self.doubt
 
+    @classmethod
+    def of(cls, factors: QRFactors, A: Array, dA: Balls, scales: Balls) -> "Perturbed":
+        # Even a dA of zeros is only known to be below binary64, and a large S would bring it back.
+        harmless = is_zero(dA).all() and frobenius(factors.S) < 2.0**40
+        lost = 0.0 if harmless else dA.size * math.ulp(0.0)
+        mid, doubt = sizes.ratios_and_doubt(dA, scales)
+        return cls(factors, A, mid, lost, doubt)
+
+    @cached_property
+    def delta(self) -> tuple[float, float]:
+        """Two numbers whose sum bounds ||dA S||_F. The second is what the radii leave open."""
+        S, shape = self.factors.S, self.dA.shape
+        norm_S = frobenius(S)
+        with np.errstate(over="ignore", invalid="ignore"):
+            delta = enlarged(frobenius(self.dA @ S), (self.dA.size,))
+        rounding = ((sum(shape) + 4) * 2.0**-52 * self.size + self.lost) * norm_S
+        return delta + rounding, self.doubt * norm_S + self.size * self.factors.error_in_S
+
+    def drift(self, gap: "Perturbed") -> float:
+        """A bound on ||Qhat - Q0||_F, where A + dA = Q0 Rhat and `gap` holds (Qhat - Q0) Rhat.
+
+        Since Q0 Rhat S = Q + dA S, no singular value of Rhat S is below 1 - ||dA S||_F.
+        """
+        (delta, doubt), (size, more) = self.delta, gap.delta
+        if doubt + more and delta - doubt < 1:
+            require(doubt + more, 2 * delta + size)
+        return (size + more) / (1 - delta - doubt) if delta + doubt < 1 else math.inf
+
     def rigorous(self) -> tuple[float, float]:
         """Chang and Paige's Theorem 6.1, whose proof needs only ||dA S||_F."""
-        S, shape = self.factors.S, self.dA.shape
-        rounding = ((sum(shape) + 4) * 2.0**-52 * self.size + self.lost) * frobenius(S)
-        delta = enlarged(frobenius(self.dA @ S), (self.dA.size,)) + rounding
-        doubt = self.doubt * frobenius(S) + self.size * self.factors.error_in_S
+        delta, doubt = self.delta
         if doubt and delta - doubt < LARGEST_DELTA:
             require(doubt, delta)
         if not delta + doubt < LARGEST_DELTA:
@@ -66,8 +91,9 @@ class Perturbed:
         factors, (m, n) = self.factors, self.dA.shape
         eps = float((np.abs(self.dA) / np.abs(self.A).sum(axis=0)).max()) + self.lost
         reach = frobenius(np.abs(factors.Q).sum(axis=0))
-        eta_1, eta_3, cond2 = reach**2, math.sqrt(m) * reach, chang_paige.cond(factors)
-        if not eta_1 * cond2 * eps < 1:
+        eta_1, eta_3 = reach**2, math.sqrt(m) * reach
+        below = frobenius(np.abs(factors.R) @ np.abs(factors.S[:, -1]))  # cond2 is at least this
+        if eta_1 * below * eps > 1 or not eta_1 * (cond2 := chang_paige.cond(factors)) * eps < 1:
             raise NoBound(_TOO_LARGE)
         if n <= chang_paige.STORED_COLUMNS:
             kappa_R = chang_paige.kappa_R(factors)
@@ -99,17 +125,18 @@ _THEORIES: tuple[tuple[str, str, str, Callable[[Perturbed], tuple[float, float]]
 )
 
 
-def forward_bounds(factors: QRFactors, A: Balls, dA: Balls, drift: float) -> dict[str, list[Bound]]:
-    """The bounds on forward.Q and forward.R. `factors` are of the first min(m, n) columns."""
+def forward_bounds(factors: QRFactors, A: Balls, dA: Balls, gap: Balls) -> dict[str, list[Bound]]:
+    """The bounds on forward.Q and forward.R, where `gap` is A + dA - Qhat Rhat.
+
+    `factors` are of the first min(m, n) columns.
+    """
     p = len(factors.R)
     scales = np.array([power_of_two(exponent) for exponent in factors.exponents])
-    # Even a dA of zeros is only known to be below binary64, and a large S would bring it back.
-    harmless = is_zero(dA).all() and frobenius(factors.S) < 2.0**40
-    lost = 0.0 if harmless else dA.size * math.ulp(0.0)
-    scaled_A, scaled_dA = (sizes.ratios(X[:, :p], scales) for X in (A, dA))
-    problem = Perturbed(factors, scaled_A, scaled_dA, lost, sizes.doubt(dA[:, :p], scales))
+    scaled_A = sizes.ratios(A[:, :p], scales)
+    problem = Perturbed.of(factors, scaled_A, dA[:, :p], scales)
     if problem.doubt:
         require(problem.doubt, problem.size)
+    drift = problem.drift(Perturbed.of(factors, scaled_A, gap[:, :p], scales))
     backward = sizes.frobenius_over_spectral(dA, A) if A.shape[1] > p else None
     found: dict[str, list[Bound]] = {"forward.Q": [], "forward.R": []}
     for for_Q, for_R, kind, theory in _THEORIES:

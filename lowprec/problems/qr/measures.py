@@ -2,14 +2,13 @@
 
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import ClassVar
 
 import numpy as np
 
 from lowprec.analysis import sizes
 from lowprec.analysis.checks import UNKNOWN_METHOD, Bound
 from lowprec.analysis.measures import MatrixMeasures, Undefined, measured
-from lowprec.bounds.factors import tall_qr_factors
+from lowprec.bounds.factors import QRFactors, tall_qr_factors
 from lowprec.bounds.perturbation import NoBound
 from lowprec.errors import BreakdownError
 from lowprec.inputs import Array
@@ -19,8 +18,10 @@ from lowprec.problems.qr.result import QRFactorization
 from lowprec.reference.balls import (
     Balls,
     PerPrecision,
+    difference,
     exactly,
     gram,
+    largest,
     matmul,
 )
 from lowprec.reference.factors import QR
@@ -31,47 +32,47 @@ class QRMeasures(MatrixMeasures):
     """A matrix beside its computed Q and R. The residual stands in for the backward error."""
 
     rowwise = "residual.rowwise"
-    bulky: ClassVar[tuple[str, ...]] = ("residual",)
-    """The cached properties that the forward errors do not need."""
 
     def __init__(self, f: QRFactorization) -> None:
         super().__init__(f)
         self.f = f
+        self._forward_errors: dict[str, float] = {}
 
     @cached_property
     def _reference(self) -> PerPrecision[QR | None]:
-        self._free_memory()
+        """The exact factors. They take the room of what the earlier measures left."""
+        if "dA" in vars(self) or "residual" in vars(self):
+            with suppress(Undefined, Undecided):  # the bounds will meet these again
+                _ = self._perturbations
         return PerPrecision(partial(self.engine.qr, self.permuted))
 
-    def _free_memory(self) -> None:
-        """Finish with what the earlier measures left, before the exact factors take their room."""
-        if any(name in vars(self) for name in self.bulky):
-            vars(self).pop("residual", None)
-            with suppress(Undefined, Undecided):  # the bounds will meet these again
-                _ = self.exact_factorization
-        for name in self.bulky:
-            vars(self).pop(name, None)
+    @cached_property
+    def _perturbations(self) -> tuple[Balls, Balls]:
+        """dA and A + dA - Qhat Rhat, as the bounds on the forward errors need them."""
+        residual, dA = self.compact_residual, self.dA
+        del self.dA, self.compact_residual
+        return self.engine.compact(dA), self.engine.compact(dA + residual)
 
     @cached_property
-    def exact_factorization(self) -> tuple[Balls, float]:
-        """dA, where A + dA = Q0 Rhat exactly with Q0 orthonormal, and ||Qhat - Q0||_F.
+    def compact_residual(self) -> Balls:
+        """It takes the place of `residual`, once that has been measured."""
+        residual = self.residual
+        del self.residual
+        return self.engine.compact(residual)
 
-        Here Q0 is the orthonormal factor of the computed Q.
-        """
-        Q, R = self.Q[:, : self.p], self.R
+    @cached_property
+    def dA(self) -> Balls:
+        """Q0 Rhat - A, where Q0 is the orthonormal factor of the computed Q."""
+        _, R = self.Q, self.R  # which must be finite
         orthonormal = PerPrecision(lambda: self.engine.qr(self.f.Q[:, : self.p]))
         try:
-            drift, _ = self.engine.forward_error(
-                Q, lambda: (qr := orthonormal()) and qr.Q, self.bits
+            return self.engine.error(
+                lambda: (qr := orthonormal()) and difference(matmul(qr.Q, R), self.A),
+                lambda: sizes.margins(self.A),
+                self.bits,
             )
         except BreakdownError:
             raise Undefined("the columns of Q are dependent") from None
-        dA = self.engine.error(
-            lambda: (qr := orthonormal()) and matmul(qr.Q, R) - self.A,
-            lambda: sizes.margins(self.A),
-            self.bits,
-        )
-        return dA, sizes.frobenius_over(drift)
 
     def errors_by_row(self) -> Array:
         return sizes.by_row(self.residual, self.A)
@@ -98,7 +99,7 @@ class QRMeasures(MatrixMeasures):
     def residual(self) -> Balls:
         """A - Qhat Rhat, exactly."""
         R, Q = map(self.engine.last, (self.R, self.Q))
-        return exactly(lambda: self.A - matmul(Q[:, : self.p], R))
+        return exactly(lambda: difference(self.A, matmul(Q[:, : self.p], R)))
 
     @measured(deferred=True)
     def residual_normwise(self) -> float:
@@ -113,40 +114,49 @@ class QRMeasures(MatrixMeasures):
     @measured(deferred=True)
     def orthogonality(self) -> float:
         """‖QᵀQ - I‖₂."""
-        Q = self.engine.last(self.Q)
-        return sizes.spectral_over(exactly(lambda: gram(Q) - self.identity(Q.shape[1])))
+        Q, I = self.engine.last(self.Q), self.engine.enclose(np.eye(self.Q.shape[1]))
+        return sizes.spectral_over(exactly(lambda: difference(gram(Q), I)))
 
     @measured(deferred=True)
     def forward_Q(self) -> float:
         """‖Q - Q_exact‖_F, with both diagonals of R made positive."""
-        return sizes.frobenius_over(self._forward_error(self.Q[:, : self.p], 0))
+        return self._forward_error("Q")
 
     @measured()
     def forward_R(self) -> float:
         """‖R - R_exact‖_F / ‖R_exact‖₂, with both diagonals made positive."""
-        error = self._forward_error(self.R, 1)
-        return sizes.frobenius_over(error, self.norm_A)  # ||R||_2 = ||A||_2
+        return self._forward_error("R")
 
-    def _forward_error(self, computed: Balls, factor: int) -> Balls:
-        """The error in Q (0) or R (1), whose exact value takes the signs of the computed R."""
+    def _forward_error(self, name: str) -> float:
+        if name in self._forward_errors:
+            return self._forward_errors[name]
         signs = self.engine.enclose(np.where(self.f.R.diagonal() < 0, -1.0, 1.0))
+        computed, signs = (self.Q[:, : self.p], signs) if name == "Q" else (self.R, signs[:, None])
 
-        def enclose() -> Balls | None:
+        def error() -> Balls | None:
             exact = self._reference()
-            return exact and exact[factor] * (signs[:, None] if factor else signs)
+            return exact and difference(computed * signs, getattr(exact, name))
 
-        return self.engine.forward_error(computed, enclose, self.bits)[0]
+        E = self.engine.error(error, lambda: np.array([largest(computed)]), self.bits)
+        # ||R||_2 = ||A||_2
+        value = sizes.frobenius_over(E) if name == "Q" else sizes.frobenius_over(E, self.norm_A)
+        return self._forward_errors.setdefault(name, value)
 
-    def identity(self, n: int) -> Balls:
-        return self.engine.enclose(np.eye(n))
+    @cached_property
+    def _exact_factors(self) -> QRFactors:
+        """In binary64. The enclosures then make room, once both forward errors are known."""
+        for name in "QR":
+            self._forward_error(name)
+        known = self._reference.best
+        square = known and known._replace(R=known.R[:, : self.p])
+        factors = tall_qr_factors(self.permuted[:, : self.p], square)
+        del self._reference
+        return factors
 
     @cached_property
     def forward_bounds(self) -> dict[str, list[Bound]]:
         """The bounds on forward.Q and forward.R, once one of them has been measured."""
-        known = self._reference.best
-        square = known and known._replace(R=known.R[:, : self.p])
         try:
-            exact = tall_qr_factors(self.permuted[:, : self.p], square)
-            return forward_bounds(exact, self.A, *self.exact_factorization)
+            return forward_bounds(self._exact_factors, self.A, *self._perturbations)
         except (NoBound, Undefined) as obstacle:
             return no_forward_bounds(str(obstacle))

@@ -10,7 +10,7 @@ from flint import arb
 
 from lowprec.inputs import Array
 from lowprec.reference.split.products import paired_products, product
-from lowprec.reference.split.words import UNDERFLOW, UP, U, Undecided, Words, added, plus
+from lowprec.reference.split.words import UNDERFLOW, UP, U, Undecided, Words, added
 
 TOLERANCE = 2.0**-32
 """The relative error allowed to a numerator or a denominator. Together they keep nine digits."""
@@ -24,12 +24,16 @@ class Enclosure:
     Sums and matrix products aim at `bits` correct bits. Other operations keep one word, unless
     they are exact. Comparisons raise `Undecided` where intervals overlap. Overflow leaves entries
     that are not finite, which no certificate passes. Words are shared, and never changed in place.
+    Products take their radii `by_norms` if either factor does, and so do all later results.
     """
 
     __array_ufunc__ = None  # NumPy's operators then defer to ours
 
-    def __init__(self, words: Sequence[Array], radius: Array | None, bits: int) -> None:
-        self.words, self.radius, self.bits = [*map(np.asarray, words)], radius, bits
+    def __init__(
+        self, words: Sequence[Array], radius: Array | None, bits: int, by_norms: bool = False
+    ) -> None:
+        self.words, self.radius = [*map(np.asarray, words)], radius
+        self.bits, self.by_norms = bits, by_norms
         if radius is not None and radius.shape != self.words[0].shape:
             self.radius = np.broadcast_to(radius, self.words[0].shape)
 
@@ -51,14 +55,22 @@ class Enclosure:
         entries = (sum(words, arb(0, r)) for r, *words in zip(*parts, strict=True))
         return np.fromiter(entries, object, self.size).reshape(self.shape)
 
-    def at(self, bits: float) -> "Enclosure":
+    def at(self, bits: float, by_norms: bool = False) -> "Enclosure":
         """The same numbers, with another aim for their products."""
-        return Enclosure(self.words, self.radius, max(math.ceil(bits), PLAIN))
+        bits = max(math.ceil(bits), PLAIN)
+        return Enclosure(self.words, self.radius, bits, by_norms or self.by_norms)
+
+    def like(
+        self, words: Sequence[Array], radius: Array | None = None, *others: "Enclosure"
+    ) -> "Enclosure":
+        """Other numbers, with the aim of these and of any `others`."""
+        bits = max(X.bits for X in (self, *others))
+        return Enclosure(words, radius, bits, any(X.by_norms for X in (self, *others)))
 
     def widened(self, amount: Array | float) -> "Enclosure":
         """With each radius larger by at least this much."""
         radius = amount if self.radius is None else self.radius + amount
-        return Enclosure(self.words, np.asarray(radius * UP), self.bits)
+        return self.like(self.words, np.asarray(radius * UP))
 
     # What is known of the entries
 
@@ -70,14 +82,21 @@ class Enclosure:
     @property
     def error(self) -> Array:
         """A bound on the distance of each entry from `mid`."""
-        error = plus(self.radius, *map(np.abs, self.words[1:]))
-        return np.zeros(self.shape) if error is None else error * UP
+        error = np.zeros_like(self.mid) if self.radius is None else np.array(self.radius)
+        for word in self.words[1:]:
+            error += np.abs(word)
+        error *= UP
+        return error
 
     @property
     def upper(self) -> Array:
         """A bound on each modulus."""
-        size = np.abs(self.mid)
-        return size if self.is_float else np.asarray((size + self.error) * (1 + 4 * U))
+        if self.is_float:
+            return np.abs(self.mid)
+        size = self.error
+        size += np.abs(self.mid)
+        size *= 1 + 4 * U
+        return size
 
     @property
     def radii(self) -> Array:
@@ -99,10 +118,11 @@ class Enclosure:
         """In one word, and with zero as the midpoint of each interval that holds zero."""
         if self.is_float:
             return self
-        size, error = np.abs(self.mid), self.error
-        clear = size > error
-        radius = (error + size * ~clear) * UP
-        return Enclosure([self.mid * clear], radius if radius.any() else None, self.bits)
+        mid, radius = self.mid, self.error
+        if (unclear := np.abs(mid) <= radius).any(where=mid != 0):
+            radius[unclear] = (radius[unclear] + np.abs(mid[unclear])) * UP
+            mid = mid * ~unclear
+        return self.like([mid], radius if radius.any() else None)
 
     def over(self, scale: Any) -> tuple[Array, Array | None]:
         """The entries over those of a scale that is right to `TOLERANCE`, and their errors.
@@ -118,7 +138,9 @@ class Enclosure:
         divisor = np.where(vanishes, 1, scale.mid) if vanishes.any() else scale.mid
         try:
             with np.errstate(all="raise"):
-                mid, error = self.mid / divisor, None if error is None else error / np.abs(divisor)
+                mid = self.mid / divisor
+                if error is not None:
+                    error /= np.abs(divisor)
         except FloatingPointError:
             mid, error = self.mid / divisor, self.error / np.abs(divisor) + UNDERFLOW
             if not np.isfinite(mid).all():
@@ -142,7 +164,7 @@ class Enclosure:
     def map(self, move: Callable[[Array], Array]) -> "Enclosure":
         """After a function that only moves entries, or puts zeros in their place."""
         radius = None if self.radius is None else move(self.radius)
-        return Enclosure([*map(move, self.words)], radius, self.bits)
+        return self.like([*map(move, self.words)], radius)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -176,10 +198,10 @@ class Enclosure:
             return whole
 
         changed = _joined(assigned, [self, value])
-        self.words, self.radius = changed.words, changed.radius
+        self.words, self.radius, self.by_norms = changed.words, changed.radius, changed.by_norms
 
     def copy(self) -> "Enclosure":
-        return Enclosure(self.words, self.radius, self.bits)
+        return self.like(self.words, self.radius)
 
     def diagonal(self) -> "Enclosure":
         return self.map(np.diagonal)
@@ -205,16 +227,19 @@ class Enclosure:
     # Arithmetic
 
     def __neg__(self) -> "Enclosure":
-        return Enclosure([-word for word in self.words], self.radius, self.bits)
+        return self.like([-word for word in self.words], self.radius)
 
     def __abs__(self) -> "Enclosure":
-        radius = None if self.is_float else self.error
-        return Enclosure([np.abs(self.mid)], radius, self.bits)
+        radius = self.radius if len(self.words) == 1 else self.error
+        return self.like([self.mid if self.mid.min(initial=0) >= 0 else np.abs(self.mid)], radius)
 
     def _plus(self, other: Any, subtract: bool) -> "Enclosure":
         Y = Enclosure.of(other, self.bits)
-        bits = max(self.bits, Y.bits)
-        return Enclosure(*added(self._parts, Y._parts, bits, subtract), bits)
+        return self.like(*added(self._parts, Y._parts, max(self.bits, Y.bits), subtract), Y)
+
+    def minus(self, Y: "Enclosure", bits: int = PLAIN) -> "Enclosure":
+        """The difference, to `bits` of its own size. That takes fewer words if it cancels."""
+        return self.like(*added(self._parts, Y._parts, bits, subtract=True), Y)
 
     def __add__(self, other: Any) -> "Enclosure":
         return self._plus(other, subtract=False)
@@ -231,7 +256,9 @@ class Enclosure:
         bits = max(X.bits, Y.bits)
         for first, second in ((X, Y), (Y, X))[: 1 + (X.size == Y.size)]:
             if second._is_power_of_two():
-                return first._despite_underflow(partial(first._shifted, second.mid)).at(bits)
+                return first._despite_underflow(partial(first._shifted, second.mid)).at(
+                    bits, Y.by_norms
+                )
         return X._despite_underflow(partial(X._rounded_product, Y)).at(bits)
 
     def scaled(self, rows: Array, columns: Array) -> "Enclosure":
@@ -249,12 +276,16 @@ class Enclosure:
 
     def _shifted(self, powers: Array) -> "Enclosure":
         radius = None if self.radius is None else self.radius * np.abs(powers)
-        return Enclosure([word * powers for word in self.words], radius, self.bits)
+        return self.like([word * powers for word in self.words], radius)
 
     def _rounded_product(self, Y: "Enclosure") -> "Enclosure":
         mid = self.mid * Y.mid
-        radius = U * np.abs(mid) + self.error * Y.upper + np.abs(self.mid) * Y.error
-        return Enclosure([mid], radius * UP, self.bits)
+        radius = self.error * Y.upper
+        radius += U * np.abs(mid)
+        if not Y.is_float:
+            radius += np.abs(self.mid) * Y.error
+        radius *= UP
+        return self.like([mid], np.asarray(radius))
 
     def __truediv__(self, other: Any) -> "Enclosure":
         return self * (1 / Enclosure.of(other))
@@ -273,11 +304,10 @@ class Enclosure:
         Y = Enclosure.of(other, self.bits)
         return self.times(Y[:, None])[:, 0] if Y.ndim == 1 else self.times(Y)
 
-    def times(self, Y: "Enclosure", upper: bool = False, by_norms: bool = False) -> "Enclosure":
+    def times(self, Y: "Enclosure", upper: bool = False) -> "Enclosure":
         """The product of two matrices, or only its upper triangle. See `product`."""
-        bits = max(self.bits, Y.bits)
-        result = Enclosure(*product(self._parts, Y._parts, bits, upper, by_norms), bits)
-        return result.map(np.triu) if upper else result
+        bits, by_norms = max(self.bits, Y.bits), self.by_norms or Y.by_norms
+        return self.like(*product(self._parts, Y._parts, bits, upper, by_norms), Y)
 
     def __rmatmul__(self, other: Any) -> "Enclosure":
         return Enclosure.of(other, self.bits) @ self
@@ -325,8 +355,8 @@ class Enclosure:
         return Words(self.words, self.radius)
 
     def _is_power_of_two(self) -> bool:
-        """Whether each entry is zero or +-2^k, so that products with it are exact."""
-        return self.is_float and not (np.frexp(self.mid)[0] * 2 % 1).any()
+        """Whether no entry has a bit in its fraction, so that products with it are exact."""
+        return self.is_float and not (self.mid.view(np.uint64) << np.uint64(12)).any()
 
 
 def require(error: float, value: float) -> None:
@@ -342,14 +372,14 @@ def _joined(join: Callable[[Sequence[Array]], Array], operands: Sequence[Any]) -
 
     def joined(parts: list[Array | None]) -> Array:
         pairs = zip(arrays, parts, strict=True)
-        return join([np.zeros(X.shape) if part is None else part for X, part in pairs])
+        return join([np.zeros_like(X.mid) if part is None else part for X, part in pairs])
 
     count = max(len(X.words) for X in arrays)
     words = [
         joined([X.words[i] if i < len(X.words) else None for X in arrays]) for i in range(count)
     ]
     exact = all(X.radius is None for X in arrays)
-    return Enclosure(words, None if exact else joined([X.radius for X in arrays]), bits)
+    return arrays[0].like(words, None if exact else joined([X.radius for X in arrays]), *arrays)
 
 
 def _from_balls(X: Array, bits: int) -> Enclosure:

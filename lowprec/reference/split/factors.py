@@ -7,12 +7,14 @@ of the condition number.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import scipy  # which loads scipy.linalg on first use
 
 from lowprec.inputs import Array
 from lowprec.reference.split.enclosures import Enclosure
+from lowprec.reference.split.slices import reciprocal_powers
 from lowprec.reference.split.words import UP, U, Undecided
 
 _PASSES = 8
@@ -36,9 +38,11 @@ def inverse(M: Enclosure, triangular: bool = False) -> Enclosure:
     rows, columns = _equilibration(M)
     B, Z = M.scaled(rows, columns), None
     for _ in range(_PASSES):
-        X = Enclosure.of((_triangular_inverse if triangular else _inverse)(B.mid), M.bits)
+        X = M.like([(_triangular_inverse if triangular else _inverse)(B.mid)])
         B, Z = X @ B, X if Z is None else X @ Z
-        E = Enclosure.of(np.eye(len(M))) - B
+        E = Enclosure.of(np.eye(len(M))).minus(
+            B, M.bits - 24
+        )  # which is needed only if it is `_NEAR` zero
         if _size(E) <= _NEAR:
             del B, X
             return _neumann(E, Z, triangular).scaled(columns, rows)
@@ -59,20 +63,21 @@ def _neumann(E: Enclosure, Z: Enclosure, triangular: bool) -> Enclosure:
         term = E.at(bits) @ term.at(bits)
         total = total + term
     rest = _outer_above(sums / (1 - theta), term.upper.max(axis=0))
+    del term
     return total.widened(np.triu(rest) if triangular else rest)
 
 
-def orthonormalized(A: Enclosure, by_norms: bool = False) -> tuple[Enclosure, Enclosure]:
+def orthonormalized(A: Enclosure) -> tuple[Enclosure, Enclosure]:
     """Q and the inverse S of R, where A = Q R is tall or square and diag(R) > 0."""
     columns = reciprocal_powers(_largest(A.mid, axis=0))
     B, S, step = A * columns, None, None
     for _ in range(_PASSES):
         if step is None or step.size > _NEAR:
-            X = Enclosure.of(_triangular_inverse(_R_factor(B.mid)), A.bits)
-            B, S = B.times(X, by_norms=by_norms), X if S is None else S @ X
+            X = A.like([_triangular_inverse(_R_factor(B.mid))])
+            B, S = B @ X, X if S is None else S @ X
             del X
         assert S is not None
-        step = _Step(B.T.times(B, upper=True, by_norms=by_norms), symmetric=True)
+        step = _Step(B.T.times(B, upper=True), symmetric=True)
         if step.size <= _NEAR:
             B = step.from_the_right(B)
             S = step.from_the_right(S)
@@ -85,26 +90,31 @@ def lu(A: Enclosure, p: int) -> tuple[Enclosure, Enclosure]:
     """The first p columns of L and rows of U, without pivoting, if those pivots are not zero."""
     rows, columns = _equilibration(A)
     A = A.scaled(rows, columns)
-    # Throughout, L = A Y, U = X A and B = X A Y, for triangular X and Y that are not stored.
+    # Throughout, L = A Y, U = triu(X A) and B = X A Y, for triangular X, Y that are not stored.
     L, U, B, step = A[:, :p], A[:p], A[:p, :p], None
     del A
     for done in range(_PASSES):
+        X = None
         if step is None or step.size > _NEAR:
-            X, Y = (Enclosure.of(T, B.bits) for T in _inverse_factors(B.mid))
-            L, U = L @ Y, X @ U
+            X, Y = (B.like([T]) for T in _inverse_factors(B.mid))
+            L = L @ Y
             B = X @ (B @ Y if done else L[:p])
-            del X, Y
+            del Y
         step = _Step(B, symmetric=False)
+        if step.size <= _NEAR:
+            B = B[:0].map(np.copy) if step.is_last else step.from_the_left(step.from_the_right(B))
+        if X is not None:  # only now, when B may have made room
+            U, X = X.times(U, upper=True), None
         if step.size > _NEAR:
             continue
-        B = B[:0].map(np.copy) if step.is_last else step.from_the_left(step.from_the_right(B))
         L = step.from_the_right(L)
-        U = step.from_the_left(U)
+        U = step.from_the_left(U, upper=True)
         if step.is_last:
             del step, B
-            L = L.map(lambda X: np.tril(X, -1)) + np.eye(len(L), p)
+            L = L.map(partial(np.tril, k=-1))
+            L.mid[np.diag_indices(p)] = 1
             L = L.scaled(1 / rows, rows[:p])
-            return L, U.map(np.triu).scaled(1 / rows[:p], 1 / columns)
+            return L, U.scaled(1 / rows[:p], 1 / columns)
     raise Singular(step.first_failure if step else 0)
 
 
@@ -115,28 +125,26 @@ class _Step:
     """
 
     def __init__(self, B: Enclosure, symmetric: bool) -> None:
-        E = B - np.eye(len(B))
+        E = B.minus(Enclosure.of(np.eye(len(B))), B.bits - 24)
         self.size = _size(E) * (1.5 if symmetric else 1)
         self.first_failure = _first_failure(E) if self.size > _NEAR else len(E) - 1
         self.is_last = _is_last(E, self.size)
         radius = (E.error + 4 * self.size**2) * UP if self.is_last else None
-        self._E = Enclosure([E.mid], radius, E.bits)
-        if symmetric:
-            self._E = self._E * (1 - np.eye(len(E)) / 2)
+        if symmetric:  # the radius need not shrink, and covers an underflow in halving
+            E.mid[np.diag_indices(len(E))] /= 2
+            radius = None if radius is None else np.triu(radius)
+        self._E = E.like([E.mid], radius).at(E.bits + math.log2(self.size or 1))
+        self._symmetric = symmetric
 
     def from_the_right(self, X: Enclosure) -> Enclosure:
         """X times the inverse of the upper factor."""
-        return self._corrected(X, self._E.map(np.triu))
+        E = self._E
+        return X - X.at(E.bits) @ (E if self._symmetric else E.map(np.triu)) if self.size else X
 
-    def from_the_left(self, X: Enclosure) -> Enclosure:
-        """The inverse of the lower factor times X."""
-        return self._corrected(X.T, self._E.T.map(lambda part: np.triu(part, 1))).T
-
-    def _corrected(self, X: Enclosure, G: Enclosure) -> Enclosure:
-        if not self.size:
-            return X
-        bits = X.bits + math.log2(self.size)
-        return X - X.at(bits) @ G.at(bits)
+    def from_the_left(self, X: Enclosure, upper: bool = False) -> Enclosure:
+        """The inverse of the lower factor times X, or the upper triangle of that."""
+        E = self._E
+        return X - E.map(partial(np.tril, k=-1)).times(X.at(E.bits), upper) if self.size else X
 
 
 def _size(E: Enclosure) -> float:
@@ -170,11 +178,6 @@ def _outer_above(x: Array, y: Array) -> Array:
 
 def _largest(X: Array, axis: int) -> Array:
     return np.asarray(np.abs(X, order="F" if len(X) > X.shape[1] else "K").max(axis=axis))
-
-
-def reciprocal_powers(sizes: Array) -> Array:
-    """The powers of two that bring the sizes into [1, 2), within the range of products."""
-    return np.asarray(np.ldexp(1.0, np.clip(1 - np.frexp(sizes)[1], -500, 500)))
 
 
 def _equilibration(A: Enclosure) -> tuple[Array, Array]:

@@ -9,85 +9,89 @@ from flint import arb
 from lowprec.inputs import Array
 from lowprec.reference.balls import balls, working_precision
 from lowprec.reference.orthogonal import ExactQ, leading_entry
-from lowprec.reference.split.enclosures import Enclosure
-from lowprec.reference.split.factors import inverse, reciprocal_powers
-from lowprec.reference.split.slices import gamma
+from lowprec.reference.split.enclosures import PLAIN, Enclosure
+from lowprec.reference.split.slices import gamma, reciprocal_powers
 from lowprec.reference.split.words import UNDERFLOW, Undecided
+
+_SOLVE_BITS = 44  # about what one triangular solve in binary64 gains
+_GROUPS = 32
 
 
 class SplitQ(ExactQ):
-    """Only the leading entries of the vectors are irrational, and Arb gives those."""
+    """It solves with M = T^-1, and bounds what is left by |V T| times the residual.
+
+    Only the leading entries of the vectors are irrational, and Arb gives those.
+    """
 
     def __init__(
         self, pivot_columns: Enclosure, signs: Array, flips: Array, final_bits: int
     ) -> None:
-        stages, bits = np.flatnonzero(signs), pivot_columns.bits
-        leads, count = (stages, np.arange(len(stages))), len(stages)
-        tails = np.asfortranarray(pivot_columns.mid[:, stages])
-        firsts = balls(tails[leads])
-        tails[leads] = 0
-        with working_precision(bits + 64):
-            squares = Enclosure.of(tails, bits).column_squares().to_balls()
+        self._columns, self._stages = pivot_columns, np.flatnonzero(signs)
+        self._flips, self._final_bits = flips, final_bits
+        firsts = balls(pivot_columns.mid.diagonal()[self._stages])
+        with working_precision(pivot_columns.bits + 64):
+            squares = pivot_columns.like([self._tails()]).column_squares().to_balls()
             # A vector with no tail may as well be e_1, which leaves nothing to round.
             pairs = [
                 (arb(1), arb(0.5)) if tail.is_zero() else leading_entry(x_1, tail, sign)
-                for x_1, tail, sign in zip(firsts, squares, signs[stages], strict=True)
+                for x_1, tail, sign in zip(firsts, squares, signs[self._stages], strict=True)
             ]
-            v_1, halves = (Enclosure.of(x, bits) for x in np.reshape(pairs, (count, 2)).T)
+            v_1, halves = (
+                Enclosure.of(x, pivot_columns.bits) for x in np.reshape(pairs, (-1, 2)).T
+            )
         # Vectors of one length keep the slices of the products with V' full.
-        scales = reciprocal_powers(np.sqrt(halves.mid))
-        V = Enclosure.of(tails, bits) * scales
-        V[leads] = v_1 * scales
-        self._V, self._flips, self._final_bits = V, flips, final_bits
-        self._prepare(halves * scales * scales)
-
-    def _prepare(self, diagonal: Enclosure) -> None:
-        M = self._V.T.times(self._V, upper=True)
-        M[np.diag_indices(len(M))] = diagonal
-        self._T = inverse(M, triangular=True) if len(M) else M
-
-    def _change(self, products: Any) -> Any:
-        """The radii of these last products pass through no others, so fewer bits will do."""
-        V, T, C = (X.at(self._final_bits) for X in (self._V, self._T, products))
-        return V @ (T @ C)
-
-
-class NormwiseQ(SplitQ):
-    """It solves with M = T^-1 and takes its radii from norms.
-
-    That halves the time, but gives small rows the radii of large ones.
-    """
-
-    def _prepare(self, diagonal: Enclosure) -> None:
-        if not len(diagonal) or not (diagonal.mid - diagonal.error > 0.9).all():
+        self._scales = reciprocal_powers(np.sqrt(halves.mid))
+        self._leads, halves = v_1 * self._scales, halves * self._scales * self._scales
+        if not (halves.mid - halves.error > 0.9).all():
             raise Undecided  # a vector was too short to be scaled up
-        self._M = self._V.T.times(self._V, upper=True, by_norms=True)
-        self._M[np.diag_indices(len(diagonal))] = diagonal
+        V = self._vectors()
+        self._M = V.T.times(V, upper=True)
+        self._M[np.diag_indices(len(halves))] = halves
+        self._groups = np.arange(0, len(halves), max(len(halves) // _GROUPS, 1))
+        self._reach = self._moduli_of_VT(V) if len(halves) else V.mid
 
-    def times(self, X: Any) -> Any:
-        if X.ndim == 1:
-            return self.times(X[:, None])[:, 0]
-        X = self._flipped(X)
-        return self._reflected(X, self._V[: len(X)].T.times(X, by_norms=True))
+    def _tails(self) -> Array:
+        tails = self._columns.mid.T[self._stages].T
+        tails[self._stages, np.arange(len(self._stages))] = 0
+        return tails
 
-    def _change(self, products: Any) -> Any:
-        W, doubt = self._solved(products)
-        return self._V.at(self._final_bits).times(W, by_norms=True).widened(doubt)
+    def _vectors(self) -> Enclosure:
+        """V, which is quick to make and would take three arrays to keep."""
+        V = self._columns.like([self._tails()]) * self._scales
+        V[self._stages, np.arange(len(self._stages))] = self._leads
+        return V
 
-    def _solved(self, C: Enclosure) -> tuple[Enclosure, Array]:
-        """A W near T C, and for each column a bound on the entries of V T C - V W.
+    def _moduli_of_VT(self, V: Enclosure) -> Array:
+        """Bounds on the sums of |V T| over each group of columns, which follow graded rows.
 
-        That is V T times the residual C - M W. Column k of V T is an orthogonal matrix times
-        2 v_k / v_k'v_k, whose norm is below 1.491 since v_k'v_k / 2 > 0.9.
+        For any Y, V T = Y + (V - Y M) T. Both M and T are upper triangular, and no entry of T
+        exceeds 2.23, since v'v / 2 > 0.9. So errors only reach later columns.
         """
         M, blas = self._M, scipy.linalg.blas
-        triangle = {"alpha": 1.0, "a": M.mid.T, "side": True, "lower": True}  # stored by rows
-        first = blas.dtrsm(b=C.mid.T, **triangle).T
-        C = C - M.times(Enclosure.of(first), by_norms=True)
-        second = blas.dtrsm(b=C.mid.T, **triangle).T
-        # What is left needs no slices, and only the sums of its moduli.
-        rest = np.abs(C.mid - blas.dtrmm(b=second.T, **triangle).T) + C.error
-        weights = gamma(len(M), 0) * np.abs(M.mid).sum(axis=0) + M.error.sum(axis=0)
-        sums = rest.sum(axis=0) + weights @ np.abs(second) + UNDERFLOW
-        W = Enclosure([first, second], None, self._final_bits)
-        return W, 1.5 * sums  # the excess covers the rounding of the sums
+        Y = blas.dtrsm(1.0, M.mid, V.mid, side=True)
+        residual = np.abs(V.mid - blas.dtrmm(1.0, M.mid, Y, side=True))
+        residual += V.error
+        sums, residual = (np.add.reduceat(X, self._groups, axis=1) for X in (np.abs(Y), residual))
+        weight = gamma(len(M), 0) * M.upper.max() + M.error.max()
+        size, live = (
+            np.diff(self._groups, append=len(M)).max(),
+            V.upper.max(axis=1, keepdims=True) > 0,
+        )
+        residual += size * (weight * sums.cumsum(axis=1) + UNDERFLOW * live)
+        return np.asarray(1.01 * sums + 2.3 * size * residual.cumsum(axis=1))
+
+    def _change(self, X: Any) -> Any:
+        """V W for a W near T C, where C = V'X. What that misses is V T (C - M W)."""
+        M, shape, steps = self._M, (len(self._columns), *X.shape[1:]), []
+        if not len(M):
+            return X.like([np.zeros(shape)])
+        C = self._vectors()[: len(X)].T @ X.reshape(len(X), -1).at(M.bits)
+        for bits in range(M.bits, 0, -_SOLVE_BITS):
+            steps.append(scipy.linalg.blas.dtrsm(1.0, M.mid.T, C.mid.T, side=True, lower=True).T)
+            C = C.minus(M.at(bits) @ steps[-1], bits - _SOLVE_BITS)
+        left = Enclosure.of(np.maximum.reduceat(C.upper, self._groups))
+        del C
+        # The radii of this last product pass through no other, so fewer bits will do.
+        change = self._vectors().at(self._final_bits) @ Enclosure(steps, None, PLAIN)
+        del steps
+        return change.widened((Enclosure.of(self._reach) @ left).upper).reshape(shape)

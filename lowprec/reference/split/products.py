@@ -6,13 +6,22 @@ goes tile by tile, which stays in the cache and skips the zeros of triangular fa
 """
 
 from collections.abc import Callable, Iterator
-from itertools import islice
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from lowprec.inputs import Array
-from lowprec.reference.split.slices import Columns, Rows, count, cut_columns, cut_rows, gamma
+from lowprec.reference.split.slices import (
+    Columns,
+    Cuts,
+    Rows,
+    cut_columns,
+    cut_rows,
+    cuts_for,
+    gamma,
+    reciprocal_powers,
+)
 from lowprec.reference.split.words import UNDERFLOW, U, Words, plus, summed
 
 _TILE = 100
@@ -24,39 +33,44 @@ _TINY = 2.0**-300  # products of numbers above this, and of their tails, do not 
 def product(X: Words, Y: Words, bits: int, upper: bool = False, by_norms: bool = False) -> Words:
     """X Y, with radii of about 2^-bits |X||Y| beyond what those of X and Y cause.
 
-    If `upper`, the entries below the diagonal are not to be used. With `by_norms`, Cauchy and
+    If `upper`, the entries below the diagonal are set to zero. With `by_norms`, Cauchy and
     Schwarz's inequality replaces the products of moduli. That is quicker, but no radius is zero.
     """
     (m, k), n = X.words[0].shape, Y.words[0].shape[1]
     if k > _LONGEST:
-        return _in_pieces(product, X, Y, bits)
-    slices = count(k, bits)
+        return _in_pieces(partial(product, upper=upper), X, Y, bits)
+    by_norms &= min(m, k, n) > 0
+    cuts, levels = cuts_for(k, bits), _levels(Y) if by_norms else None
     # NumPy is slow along a short contiguous axis.
     order: Literal["C", "F"] = "F" if m > n else "C"
-    words = [np.zeros((m, n), order=order) for _ in range(-(-bits // 53) if slices else 1)]
+    words = [np.zeros((m, n), order=order) for _ in range(-(-bits // 53) if cuts.rows else 1)]
     radius = np.zeros((m, n), order=order)
     # A thin factor gives little work to a tile, so the other side is made longer.
     height = max(_TILE, min(m // 12, 256), _TILE**2 // max(k, n, 1))
     width = max(_TILE, min(n // 12, 256), _TILE**2 // max(k, m, 1))
     times = _times_transposed if m > n else np.matmul
     # The slices of X are kept for all the columns of Y, but to save memory not all at once.
-    panels, kept = _panels(X, height), max(2, _KEPT // (height * max(k, 1)))
-    while left := [(i, j, cut_rows(x, slices, by_norms)) for i, j, x in islice(panels, kept)]:
-        for columns, inner_y, panel in _panels(_transposed(Y), width):
+    panels = _panels(X, height, None if levels is None else 1 / levels)
+    while left := _cut_panels(panels, cuts, by_norms):
+        for columns, inner_y, panel in _panels(_transposed(Y), width, levels):
             y = None
             for rows, inner_x, x in left:
                 start, stop = max(inner_x.start, inner_y.start), min(inner_x.stop, inner_y.stop)
                 if start >= stop or (upper and rows.start >= columns.stop):
                     continue
-                y = y or cut_columns(_transposed(panel), slices, by_norms)
+                y = y or cut_columns(_transposed(panel), cuts, by_norms)
                 a, b = (slice(start - s.start, stop - s.start) for s in (inner_x, inner_y))
                 tile = _combined(x, y, np.s_[:, a], b, times, bits, by_norms)
+                if upper and rows.stop > columns.start:
+                    tile = _each(tile, partial(np.triu, k=rows.start - columns.start))
                 for whole, part in zip(words, tile.words, strict=False):
                     whole[rows, columns] = part
                 radius[rows, columns] = tile.radius
         del left
     # The floor under the norms is above what underflow can take.
-    return Words(words, radius if by_norms else _with_underflow(radius, X, Y))
+    if not by_norms and (raised := _with_underflow(radius, X, Y)) is not radius:
+        radius = np.triu(raised) if upper else raised
+    return Words(words, radius)
 
 
 def paired_products(X: Words, Y: Words, bits: int) -> Words:
@@ -64,8 +78,8 @@ def paired_products(X: Words, Y: Words, bits: int) -> Words:
     k = len(Y.words[0])
     if k > _LONGEST:
         return _in_pieces(paired_products, X, Y, bits)
-    slices, whole = count(k, bits), slice(None)
-    x, y = cut_rows(_laid_out(X), slices), cut_columns(_laid_out(Y), slices)
+    cuts, whole = cuts_for(k, bits), slice(None)
+    x, y = cut_rows(_laid_out(X), cuts), cut_columns(_laid_out(Y), cuts)
     words, radius = _combined(x, y, whole, whole, lambda a, b: np.einsum("ik,ki->i", a, b), bits)
     assert radius is not None
     return Words(words, _with_underflow(radius, X, Y))
@@ -80,12 +94,17 @@ def _combined(
     bits: int,
     by_norms: bool = False,
 ) -> Words:
-    """The product of x[a] and y[b]. Piece s of x meets the first S - s heads of y, and a tail."""
-    S, pieces = len(y.heads), [piece[a] for piece in x.pieces]
+    """The product of x[a] and y[b]. Head s of x meets the first S - s heads of y, and a tail."""
+    S, (*heads, tail) = len(y.heads), (piece[a] for piece in x.pieces)
     exact = [
-        times(pieces[s], y.heads[level - s][b]) for level in range(S) for s in range(level + 1)
+        times(head, y.heads[level - s][b])
+        for level in range(S)
+        for s, head in enumerate(heads[: level + 1])
     ]
-    rounded = _total(times(piece, y.tails[S - s][b]) for s, piece in enumerate(pieces))
+    # Two heads often hold all of a number in a low precision, and leave no tail.
+    meetings = [(tail, y.tails[0][b]), *((h, y.tails[S - s][b]) for s, h in enumerate(heads))]
+    kept = [pair for pair in meetings if S < 2 or all(map(_has_entries, pair))]
+    rounded = _total(times(*pair) for pair in kept) if kept else np.zeros_like(exact[0])
     pairs = [*zip(x.sizes, y.weights, strict=True)]
     pairs += [] if x.weight is None else [(x.weight, y.size)]
     if by_norms:
@@ -93,11 +112,31 @@ def _combined(
         radius = times(np.hstack(sizes), np.vstack(weights))
     else:
         radius = _total(times(size[a], weight[b]) for size, weight in pairs)
-    while by_norms and bits < 53 + 26 and len(exact) > 1:  # these are near 2^-26 of the first
+    while by_norms and bits < 53 + 26 and len(exact) > 1:  # a rounding of these is below the aim
         rounded += exact.pop()
         radius += U * np.abs(rounded)
     radius *= 1 + 4 * gamma(max(x.pieces[0].shape[1], len(y.tails[0])), S)
     return summed(reversed(exact), radius, bits, small=rounded)
+
+
+def _levels(Y: Words) -> Array | None:
+    """Powers of two that level the rows of Y, and of its radii, once the columns are level.
+
+    The columns of X get their reciprocals. Then neither heads nor norms overlook small rows.
+    """
+    squares = np.sort(np.einsum("ij,ij->i", Y.words[0], Y.words[0]))
+    if squares[-1] < 2.0**10 * squares[len(squares) // 10]:
+        return None
+    rows = np.zeros(len(squares))
+    for part in _arrays(Words(Y.words[:1], Y.radius)):
+        sizes = np.abs(part)
+        sizes *= reciprocal_powers(sizes.max(axis=0))
+        rows = np.maximum(rows, sizes.max(axis=1))
+    return np.asarray(np.clip(reciprocal_powers(rows) / 4, 1, 2.0**200))
+
+
+def _has_entries(X: Array) -> bool:
+    return bool(X[:1, :9].any() or X[-1:, -9:].any() or X.any())
 
 
 def _total(terms: Iterator[Array]) -> Array:
@@ -129,27 +168,45 @@ def _arrays(X: Words) -> list[Array]:
     return [*X.words] if X.radius is None else [*X.words, X.radius]
 
 
-def _laid_out(X: Words) -> Words:
-    """Contiguous, and along the long axis if the other is very short."""
+def _laid_out(X: Words, scales: Array | None = None) -> Words:
+    """Contiguous, and along the long axis if the other is very short. Columns may be scaled."""
     first = X.words[0]
     rows, columns = first.shape
     by_rows = rows < columns if min(rows, columns) < 32 else first.strides[1] < first.strides[0]
+    if scales is not None:
+        return _each(X, lambda part: np.multiply(part, scales, order="C" if by_rows else "F"))
+    if min(rows, columns) >= 32 and first.itemsize in first.strides:  # which suits the BLAS too
+        return X
     return _each(X, np.ascontiguousarray if by_rows else np.asfortranarray)
 
 
-def _panels(X: Words, height: int) -> Iterator[tuple[slice, slice, Words]]:
+def _panels(X: Words, height: int, scales: Array | None) -> Iterator[tuple[slice, slice, Words]]:
     """Blocks of rows, each cut down to the range of columns in which it is not zero."""
     for top in range(0, len(X.words[0]), height):
         rows = slice(top, top + height)
         panel = _part(X, rows)
         first = panel.words[0]
-        if 0 < first.size <= _TILE**2 // 4 or (first[:, :1].any() and first[:, -1:].any()):
-            yield rows, slice(0, first.shape[1]), _laid_out(panel)
-            continue
-        used = np.flatnonzero(np.any([(part != 0).any(axis=0) for part in _arrays(panel)], axis=0))
-        if len(used):
+        inner = slice(0, first.shape[1])
+        if not (0 < first.size <= _TILE**2 // 4 or (first[:, :1].any() and first[:, -1:].any())):
+            nonzero = np.any([part.any(axis=0) for part in _arrays(panel)], axis=0)
+            if not len(used := np.flatnonzero(nonzero)):
+                continue
             inner = slice(used[0], used[-1] + 1)
-            yield rows, inner, _laid_out(_part(panel, np.s_[:, inner]))
+        panel = _part(panel, np.s_[:, inner])
+        yield rows, inner, _laid_out(panel, None if scales is None else scales[inner])
+
+
+def _cut_panels(
+    panels: Iterator[tuple[slice, slice, Words]], cuts: Cuts, by_norms: bool
+) -> list[tuple[slice, slice, Rows]]:
+    """The slices of the next panels: at least two, and then until there are `_KEPT` entries."""
+    batch, entries = [], 0
+    for rows, inner, panel in panels:
+        batch.append((rows, inner, x := cut_rows(panel, cuts, by_norms)))
+        entries += sum(part.size for part in (*x.pieces, *x.sizes))
+        if entries >= _KEPT and len(batch) > 1:
+            break
+    return batch
 
 
 def _in_pieces(

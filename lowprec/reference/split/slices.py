@@ -29,15 +29,27 @@ class Columns(NamedTuple):
     heads: list[Array]
     tails: list[Array]
     weights: list[Array]
-    """Above the error of tails[j] plus gamma times its modulus, for j = S down to 1 (or 0)."""
+    """Above the error of tails[j] plus gamma times its modulus, from j = S downwards."""
     size: Array
     """Above |Y| and |tails[0]|."""
 
 
-def count(k: int, bits: int) -> int:
-    """How many heads give `bits` in inner products of length k. Radii say what was reached."""
+class Cuts(NamedTuple):
+    """How many heads each factor of X Y gets, and how wide those of X are."""
+
+    rows: int
+    columns: int
+    width: int = 26
+    """Those of Y have the rest of 52 bits."""
+
+
+def cuts_for(k: int, bits: int) -> Cuts:
+    """The cheapest that give `bits` in inner products of length k. Radii say what was reached."""
     length = math.log2(k + 1)
-    return max(math.ceil((bits - 53 + length) / (26 - length / 2)), 0)
+    heads = (bits - 53 + length) / (26 - length / 2)
+    if 1 < heads <= 4 / 3:  # one wide head against two narrow ones: four products, not six
+        return Cuts(1, 2, round((104 - length / 2) / 3))
+    return Cuts(*[max(math.ceil(heads), 0)] * 2)
 
 
 def gamma(k: int, slices: int) -> float:
@@ -45,32 +57,32 @@ def gamma(k: int, slices: int) -> float:
     return (k + slices + 4) * U
 
 
-def cut_rows(X: Words, slices: int, by_norms: bool = False) -> Rows:
+def cut_rows(X: Words, cuts: Cuts, by_norms: bool = False) -> Rows:
     """With `by_norms`, a column of 2-norms stands in for each matrix of moduli."""
     size = partial(_norms, axis=1) if by_norms else np.abs
-    heads, tails, doubts = zip(*_cut(X, slices, 1, size), strict=True)
+    heads, tails, doubts = zip(*_cut(X, cuts.rows, cuts.width, 1, size), strict=True)
     tail, doubt = tails[-1], doubts[-1]
     sizes = [*map(size, [*heads[1:], tail])]
-    if not slices:
+    if not cuts.rows:
         return Rows([tail], sizes, doubt)
     weight = sizes.pop()
     sizes[-1] += weight
-    weight *= gamma(tail.shape[1], slices)
+    weight *= gamma(tail.shape[1], cuts.rows)
     return Rows([*heads[1:], tail], sizes, _raised(weight, doubt))
 
 
-def cut_columns(Y: Words, slices: int, by_norms: bool = False) -> Columns:
+def cut_columns(Y: Words, cuts: Cuts, by_norms: bool = False) -> Columns:
     size = partial(_norms, axis=0) if by_norms else np.abs
-    heads, tails, doubts = zip(*_cut(Y, slices, 0, size), strict=True)
-    weights = [size(tail) for tail in tails[:0:-1] or tails]
+    heads, tails, doubts = zip(*_cut(Y, cuts.columns, 52 - cuts.width, 0, size), strict=True)
+    weights = [size(tail) for tail in tails[::-1][: max(cuts.rows, 1)]]
     for weight, doubt in zip(weights, doubts[::-1], strict=False):
-        weight *= gamma(len(tails[0]), slices)
+        weight *= gamma(len(tails[0]), cuts.rows)
         _raised(weight, doubt)
     return Columns(list(heads[1:]), list(tails), weights, _raised(size(tails[0]), doubts[0]))
 
 
 def _cut(
-    X: Words, slices: int, axis: int, size: Callable[[Array], Array]
+    X: Words, slices: int, width: int, axis: int, size: Callable[[Array], Array]
 ) -> Iterator[tuple[Array, Array, Array | None]]:
     """The newest head, the tail and the doubt: with no head taken, and then with each.
 
@@ -87,18 +99,18 @@ def _cut(
             first, *others = normalized([first, *others])
             doubt = plus(radius, *map(size, others[1:]))
         if taken:
-            head = _head(first, axis)
+            head = _head(first, width, axis)
             first = first - head
         yield head, first + others[0] if others else first, doubt
 
 
-def _head(X: Array, axis: int) -> Array:
-    """Each vector along the axis, rounded to multiples of a power of two near 2^-26 of its norm.
+def _head(X: Array, width: int, axis: int) -> Array:
+    """Each vector along the axis, rounded to multiples of a power of two near 2^-width of its norm.
 
-    By Cauchy and Schwarz, every partial sum in a product of two such vectors is below 2^53 times
-    the product of their units. So it is exact, in any order and with or without fma.
+    If two widths add up to 52, then by Cauchy and Schwarz every partial sum in a product is below
+    2^53 times the product of the units. So it is exact, in any order and with or without fma.
     """
-    shift = np.ldexp(1.5 * 2**26, np.frexp(_norms(X, axis))[1])
+    shift = np.ldexp(1.5 * 2 ** (52 - width), np.frexp(_norms(X, axis))[1])
     head: Array = X + shift
     head -= shift
     return head
@@ -109,6 +121,11 @@ def _norms(X: Array, axis: int) -> Array:
     if not norms.max(initial=0) < 1 / _LEAST_NORM:
         raise Undecided
     return np.asarray(norms[:, None] if axis else norms[None])
+
+
+def reciprocal_powers(sizes: Array) -> Array:
+    """The powers of two that bring the sizes into [1, 2), within the range of products."""
+    return np.asarray(np.ldexp(1.0, np.clip(1 - np.frexp(sizes)[1], -500, 500)))
 
 
 def _raised(X: Array, radius: Array | None) -> Array:

@@ -14,7 +14,7 @@ UP = 1 + 2.0**-40
 """Makes up for thousands of roundings in evaluating a bound from nonnegative terms."""
 UNDERFLOW = 2.0**-1000
 """More than all the products in one entry can lose to underflow."""
-_BLOCK = 1 << 14
+_BLOCK = 1 << 13
 
 
 class Undecided(Exception):

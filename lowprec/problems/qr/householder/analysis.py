@@ -22,7 +22,7 @@ from lowprec.problems.qr.householder.retracing import reflections
 from lowprec.problems.qr.householder.running import RunningQR
 from lowprec.problems.qr.measures import QRMeasures
 from lowprec.problems.qr.result import QRFactorization
-from lowprec.reference.balls import Balls, PerPrecision, exponent_range
+from lowprec.reference.balls import Balls, PerPrecision, difference
 from lowprec.reference.orthogonal import ExactQ
 
 BLOCKED_QR = "lowprec, blocked QR"
@@ -38,7 +38,6 @@ class HouseholderMeasures(QRMeasures):
     """With the steps at hand, the theorems' exactly orthogonal Q can be rebuilt."""
 
     rowwise = "backward.rowwise"
-    bulky = ("residual", "exact_Q")
 
     @cached_property
     def exact_Q(self) -> PerPrecision[ExactQ]:
@@ -48,9 +47,12 @@ class HouseholderMeasures(QRMeasures):
     @cached_property
     def dA(self) -> Balls:
         """Q Rhat - A for the exactly orthogonal Q."""
-        R, A = self.R, self.A
+        R, A, Q = self.R, self.A, self.exact_Q
+        del self.exact_Q  # it takes much room, and no other measure needs it
+        if "residual" in vars(self):
+            _ = self.compact_residual
         return self.engine.error(
-            lambda: self.exact_Q().times(R) - A, lambda: sizes.margins(A), self.ar.format.t
+            lambda: difference(Q().times(R), A), lambda: sizes.margins(A), self.ar.format.t
         )
 
     def errors_by_row(self) -> Array:
@@ -86,14 +88,6 @@ class HouseholderMeasures(QRMeasures):
         """maxᵢ alphaᵢ / ‖A(i,:)‖∞, which is Cox and Higham's rho."""
         require_finite(self.f.alpha, "the working matrix")
         return float(self.f.rowwise_growth)
-
-    @cached_property
-    def exact_factorization(self) -> tuple[Balls, float]:
-        Q, I = self.Q, self.identity(self.p)
-        low, high = exponent_range(sizes.margins(self.A))
-        bits = self.ar.format.t + high - low  # as for dA, whose exact Q then serves again
-        drift = self.engine.error(lambda: Q - self.exact_Q().leading(I), lambda: I[0], bits)
-        return self.dA, sizes.frobenius_over(drift)
 
     @cached_property
     def counted(self) -> Counted:
