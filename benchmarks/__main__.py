@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info
 PARTS = [
     "rounding",
     "factorizations",
+    "cholesky",
     "blocked",
     "arrays",
     "rivals",

@@ -16,6 +16,7 @@ _EXPORTS = {
     "analysis": ("Check", "Report", "analyze", "measure"),
     "problems.qr.declaration": ("qr", "qr_steps", "analyze_qr"),
     "problems.lu.declaration": ("lu", "lu_steps", "analyze_lu"),
+    "problems.cholesky.declaration": ("cholesky", "cholesky_steps", "analyze_cholesky"),
     "problems.solve.declaration": ("solve", "analyze_solve"),
     "problems.lstsq.declaration": ("lstsq", "analyze_lstsq", "rowwise_witness"),
     "sensitivity": ("qr_sensitivity", "svd_sensitivity"),
@@ -53,6 +54,9 @@ if TYPE_CHECKING:
     from lowprec.matrices import gallery as gallery
     from lowprec.matrices import read_matrix as read_matrix
     from lowprec.matrices import write_matrix as write_matrix
+    from lowprec.problems.cholesky.declaration import analyze_cholesky as analyze_cholesky
+    from lowprec.problems.cholesky.declaration import cholesky as cholesky
+    from lowprec.problems.cholesky.declaration import cholesky_steps as cholesky_steps
     from lowprec.problems.lstsq.declaration import analyze_lstsq as analyze_lstsq
     from lowprec.problems.lstsq.declaration import lstsq as lstsq
     from lowprec.problems.lstsq.declaration import rowwise_witness as rowwise_witness

@@ -55,6 +55,10 @@ class SearchOptions:
         float | None,
         _option("Search", "--spread", "S", "Largest ratio of nonzero entries.  [default: 4^t]"),
     ] = None
+    condition: Annotated[
+        float | None,
+        _option("Search", "--condition", "K", "Keep a positive definite A's condition near this."),
+    ] = None
     allow: Annotated[
         list[str] | None,
         _option("Search", "--allow", "NAMES", "Let overflow, underflow or rank-deficiency count."),

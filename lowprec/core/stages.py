@@ -76,7 +76,8 @@ class Growth:
                 alpha[:] = self._ar.largest(np.array([alpha, largest]), axis=0)
             else:
                 np.maximum(alpha, largest, out=alpha)
-        self.by_stage[stage.k] = self._rowwise()
+        # With no new sizes it is as before: for the first stage, the 1 that is still at the end.
+        self.by_stage[stage.k] = self._rowwise() if stage.sizes else self.by_stage[stage.k - 1]
 
     def overall(self) -> float:
         """The largest modulus so far over the largest in A."""

@@ -7,6 +7,7 @@ __all__ = ["PROBLEMS"]
 for _name, _help in {
     "qr": "QR factorization, with its errors beside their bounds.",
     "lu": "LU factorization, with its errors beside their bounds.",
+    "cholesky": "Cholesky factorization, with its errors beside their bounds.",
     "solve": "Solve A x = b, and analyze the solution.",
     "lstsq": "Minimize ||b - A x||_2, and analyze the solution.",
 }.items():

@@ -128,16 +128,16 @@ def constrained_lstsq(A: Array, b: Array, B: Array, d: Array) -> Balls | None:
             "Add rows or constraints, or remove dependent columns."
         ) from None
     if any(all(entry.contains(0) for entry in column) for column in x.T):
-        x = balls(_fractions(_rationals(K).solve(_rationals(g)))[:n])  # zero, or only tiny?
+        x = balls(_fractions(rationals(K).solve(rationals(g)))[:n])  # zero, or only tiny?
     return x.reshape(n, *b.shape[1:])
 
 
 def lagrange_system(A: Array, b: Array, B: Array, d: Array) -> tuple[Array, Array]:
     """[A'A B'; B 0] and [A'b; d] in Fractions. The solution is x above the multipliers."""
-    n, X, C = A.shape[1], _rationals(np.column_stack([A, b])), np.column_stack([B, d])
-    basis, rank = _rationals(B).rref()
+    n, X, C = A.shape[1], rationals(np.column_stack([A, b])), np.column_stack([B, d])
+    basis, rank = rationals(B).rref()
     if rank < len(B):  # B'(B x - d) is in the row space of B, so it is zero if orthogonal to that
-        C = _fractions(basis * _rationals(B.T) * _rationals(C))[:rank]
+        C = _fractions(basis * rationals(B.T) * rationals(C))[:rank]
     top = _fractions(X.transpose() * X)[:n]
     K = np.block([[top[:, :n], C[:, :n].T], [C[:, :n], np.zeros((rank, rank))]])
     return K, np.vstack([top[:, n:], C[:, n:]])
@@ -185,7 +185,8 @@ def _rational(x: Any) -> Any:
     return fmpq(x.numerator, x.denominator) if isinstance(x, Fraction) else arb(x).fmpq()
 
 
-def _rationals(A: Array) -> Any:
+def rationals(A: Array) -> Any:
+    """A matrix as flint's exact type."""
     return fmpq_mat(*A.shape, [_rational(x) for x in A.ravel().tolist()])
 
 
@@ -194,11 +195,11 @@ def _fractions(X: Any) -> Array:
 
 
 def _is_orthogonal(b: Array, A: Array) -> bool:
-    return not any((_rationals(b[None]) * _rationals(A)).entries())
+    return not any((rationals(b[None]) * rationals(A)).entries())
 
 
 def _has_dependent_columns(A: Array) -> bool:
-    return bool(_rationals(A).numer_denom()[0].rank() < A.shape[1])
+    return bool(rationals(A).numer_denom()[0].rank() < A.shape[1])
 
 
 def require_independent_columns(A: Array) -> None:

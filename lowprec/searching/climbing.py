@@ -68,7 +68,8 @@ class Climber:
         Growth factors peak where many pivots tie, on ridges that a climb among real numbers
         cannot follow. Patterns lie on those ridges.
         """
-        self._climb_patterns(space, budget // 8)
+        if space.has_patterns:
+            self._climb_patterns(space, budget // 8)
         pattern = self.best
         starts = self._draw_starts(space, count, budget)
         if starts or pattern:

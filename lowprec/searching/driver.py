@@ -4,8 +4,9 @@ import math
 import re
 import secrets
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from random import Random
 from typing import Any
@@ -20,6 +21,7 @@ from lowprec.errors import BreakdownError, LowprecError, LowprecWarning
 from lowprec.inputs import Array, as_matrix, as_vector, true_or_false, whole_number
 from lowprec.searching import simplification
 from lowprec.searching.climbing import Climber, Point
+from lowprec.searching.definite import DefiniteSpace
 from lowprec.searching.finding import Finding
 from lowprec.searching.objective import ALLOWANCES, Excluded, Goal, Objective
 from lowprec.searching.space import Space, within_binary64
@@ -42,6 +44,7 @@ def search(
     budget: int | None = None,
     restarts: int = RESTARTS,
     spread: float | None = None,
+    condition: float | None = None,
     allow: str | Iterable[str] = (),
     simplify: bool = False,
     keep: float = KEEP,
@@ -70,6 +73,8 @@ def search(
         restarts: The number of climbs. After each round the better half of them goes on.
         spread: The largest ratio of two nonzero entries; by default 4^t, and at least 2^16.
             Without a limit, an unstable algorithm's error would grow until the range ran out.
+        condition: Where A must be symmetric, and so is kept positive definite, also keep its
+            condition number within a factor 2 of this.
         allow: Those of `overflow`, `underflow` and `rank-deficiency` that may count.
         simplify: Turn the find into small integers times powers of two.
         keep: The least share of the value that simplifying must keep.
@@ -103,6 +108,7 @@ class Search:
         simplify: bool,
         keep: float,
         max_entries: int,
+        condition: float | None = None,
     ) -> None:
         self.seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
         ar = as_arithmetic(arithmetic)
@@ -120,7 +126,13 @@ class Search:
             raise LowprecError("rhs (--rhs) goes with a start for lstsq or solve. Leave it out.")
         self._start = None if A is None else self._starting_data(A, rhs)
         leaves_range = "overflow" in objective.allow or "underflow" in objective.allow
-        self.space = Space(
+        kind: Callable[..., Space] = Space
+        if objective.problem.is_symmetric(objective.options["method"]):
+            objective.problem.task.check_shape(objective.problem, "A", m, n)
+            kind = partial(DefiniteSpace, condition=condition)
+        elif condition is not None:
+            raise LowprecError("condition is for a method on symmetric matrices. Leave it out.")
+        self.space = kind(
             (m, n + objective.has_rhs),
             ar.format,
             _spread(spread, ar.format.t, self._start),
@@ -178,7 +190,7 @@ class Search:
             climber.from_random_starts(self.space, self.restarts, self.budget)
             subject = f"None of {climber.evaluations} random matrices counts"
         else:
-            if start := climber.attempt(self._start, -math.inf):
+            if start := climber.attempt(self.space.starting_at(self._start), -math.inf):
                 climber.compete(self.space, [start] * self.restarts, self.budget)
             subject = "The start does not count"
         if climber.best is None:

@@ -6,6 +6,7 @@ operations are used, so a seed gives the same candidates on every machine and in
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from random import Random
 
@@ -29,6 +30,9 @@ class Space:
     With `repeats_rows`, a move may copy one row onto another.
     """
 
+    has_patterns = True
+    """Whether arrays of 0, 1 and -1 belong to it."""
+
     def __init__(
         self,
         shape: tuple[int, int],
@@ -42,7 +46,10 @@ class Space:
         self._whole_range, self._random, self._repeats_rows = whole_range, random, repeats_rows
         self._round = Arithmetic(self.format).round
         self._span = max(math.frexp(spread)[1] - 1, 1)
-        self._moves: list[Callable[[Array], None]] = [
+        self._moves = self._weighted_moves()
+
+    def _weighted_moves(self) -> list[Callable[[Array], None]]:
+        return [
             *[self._rescale_entry] * 4,
             *[self._rescale_row] * 3,
             *[self._nudge_entry] * 4,
@@ -54,15 +61,19 @@ class Space:
             self._redraw_entry,
             self._zero_entry,
             self._swap_rows,
-            *[self._repeat_row] * (2 * repeats_rows),
+            *[self._repeat_row] * (2 * self._repeats_rows),
         ]
 
     def with_bits(self, bits: int) -> "Space":
         """The part of this space whose numbers have at most `bits` bits, which is 2 or more."""
-        fmt = replace(self.format, t=min(bits, self.format.t))
-        return Space(
-            self.shape, fmt, self.spread, self._whole_range, self._random, self._repeats_rows
-        )
+        part = copy(self)
+        part.format = replace(self.format, t=min(bits, self.format.t))
+        part._round, part._moves = Arithmetic(part.format).round, part._weighted_moves()
+        return part
+
+    def starting_at(self, data: Array) -> Array:
+        """A caller's start, if it can be one."""
+        return data
 
     def nearest(self, data: Array) -> Array | None:
         """`data` rounded to the format; None if that lies outside the space."""

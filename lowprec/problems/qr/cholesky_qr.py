@@ -13,6 +13,7 @@ from lowprec.core.declarations import Method
 from lowprec.core.triangular import solve_triangular
 from lowprec.core.users.adapters import Matrix, on_arrays
 from lowprec.errors import BreakdownError
+from lowprec.problems.cholesky.algorithm import leading_rows
 from lowprec.problems.qr.gram_schmidt import SubstitutionMeasures, require_tall
 from lowprec.reference.balls import moduli
 
@@ -34,18 +35,14 @@ def cholesky2(A: Matrix) -> tuple[Matrix, Matrix]:
 
 def cholesky_factor(C: Matrix) -> Matrix:
     """The upper triangular R with R'R = C, by right-looking elimination."""
-    R = C.copy()
-    for k in range(len(R)):
-        if not R[k, k] > 0:
-            raise BreakdownError(
-                f"Cholesky met a pivot that is not positive at stage {k + 1} in "
-                f"{C.arithmetic.format}: A'A, as computed, is not positive definite. Use the "
-                "method householder, which does not square the condition number, or more precision."
-            )
-        R[k, k] = np.sqrt(R[k, k])
-        R[k, k + 1 :] /= R[k, k]
-        R[k + 1 :, k + 1 :] -= np.outer(R[k, k + 1 :], R[k, k + 1 :])
-    return np.triu(R)
+    R = leading_rows(C)
+    if len(R) < len(C):
+        raise BreakdownError(
+            f"Cholesky met a pivot that is not positive at stage {len(R) + 1} in "
+            f"{C.arithmetic.format}: A'A, as computed, is not positive definite. Use the "
+            "method householder, which does not square the condition number, or more precision."
+        )
+    return R
 
 
 def room_for_squares(A: Matrix) -> tuple[Matrix, Any]:

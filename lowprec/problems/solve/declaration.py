@@ -12,10 +12,11 @@ from lowprec.core.task import MatrixTask, Progress, call
 from lowprec.core.users.adapters import run_function
 from lowprec.core.users.solutions import given_solution
 from lowprec.inputs import MAX_ENTRIES
+from lowprec.problems.solve.cholesky import CHOLESKY_SOLVE
 from lowprec.problems.solve.elimination import LAPACK_SOLVE, SOLVERS_BY_LU
-from lowprec.problems.solve.gmres import GMRES_IR
+from lowprec.problems.solve.gmres import CHOLESKY_GMRES_IR, GMRES_IR
 from lowprec.problems.solve.measures import SolveMeasures
-from lowprec.problems.solve.refinement import LU_IR
+from lowprec.problems.solve.refinement import CHOLESKY_IR, LU_IR
 from lowprec.problems.solve.result import LinearSolution
 
 PROBLEM = Problem(
@@ -26,7 +27,15 @@ PROBLEM = Problem(
     task=MatrixTask,
     result=LinearSolution,
     adapter=run_function,
-    built_in=(*SOLVERS_BY_LU, LU_IR, GMRES_IR, LAPACK_SOLVE),
+    built_in=(
+        *SOLVERS_BY_LU,
+        LU_IR,
+        GMRES_IR,
+        CHOLESKY_SOLVE,
+        CHOLESKY_IR,
+        CHOLESKY_GMRES_IR,
+        LAPACK_SOLVE,
+    ),
     common=(scale_option(LU_SCALINGS),),
     positional=("pivoting",),
     analysis=SolveMeasures,
@@ -43,6 +52,7 @@ def solve(
     method: MethodLike = None,
     scale: str | bool = DEFAULT,
     panel: int = DEFAULT,
+    shift: float = DEFAULT,
     factor: Any = DEFAULT,
     residual: Any = DEFAULT,
     max_steps: int = DEFAULT,

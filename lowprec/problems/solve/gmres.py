@@ -19,6 +19,7 @@ from lowprec.problems.solve.refinement import (
     Correction,
     Corrector,
     Factors,
+    on_cholesky,
     refine,
 )
 from lowprec.problems.solve.refinement_analysis import RefinementMeasures
@@ -96,4 +97,7 @@ GMRES_IR = Method(
     (*REFINEMENT_OPTIONS, _TOLERANCE),
     analysis=RefinementMeasures,
     remedies=REFINEMENT_REMEDIES,
+)
+CHOLESKY_GMRES_IR = on_cholesky(
+    GMRES_IR, "cholesky-gmres-ir", "As gmres-ir, with a Cholesky factor."
 )

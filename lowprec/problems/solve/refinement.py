@@ -10,6 +10,7 @@ from lowprec.arithmetic import NAMED_FORMATS, Arithmetic, Format, as_format
 from lowprec.arithmetic.formats import MAX_PRECISION
 from lowprec.arrays import data_of, on_unit
 from lowprec.core.declarations import Method, Option
+from lowprec.core.results import Factorization
 from lowprec.core.scaling import ldexp, quotient
 from lowprec.core.task import MatrixTask, prepare
 from lowprec.core.triangular import solve_triangular
@@ -18,6 +19,7 @@ from lowprec.errors import BreakdownError, LowprecError
 from lowprec.inputs import Array
 from lowprec.problems import PROBLEMS
 from lowprec.problems.lu.result import LUFactorization
+from lowprec.problems.solve.cholesky import shifted_factor
 from lowprec.problems.solve.refinement_analysis import RefinementMeasures
 from lowprec.problems.solve.result import LinearSolution
 
@@ -35,7 +37,7 @@ def _format_name(given: Any) -> str:
 
 
 REFINEMENT_OPTIONS = (
-    Option("factor", "half", "The format of the LU factorization.", read=_format_name),
+    Option("factor", "half", "The format of the factorization.", read=_format_name),
     Option(
         "residual",
         "auto",
@@ -61,11 +63,11 @@ class Correction(NamedTuple):
 
 @dataclass(frozen=True)
 class Factors:
-    """The LU factors of A with its rows and columns scaled by powers of two."""
+    """The triangular factors of A with its rows and columns scaled by powers of two."""
 
     L: Matrix
     U: Matrix
-    of: LUFactorization
+    of: Factorization[LinearSolution]
 
     def astype(self, arithmetic: Arithmetic) -> "Factors":
         """The same factors, to be applied in a wider arithmetic."""
@@ -91,7 +93,7 @@ def refine(
     factor: str,
     residual: str,
     max_steps: int,
-    panel: int,
+    panel: int = 0,
 ) -> LinearSolution:
     """Solve with factors in the format `factor`, then add corrections while they shrink.
 
@@ -101,9 +103,12 @@ def refine(
     assert task.rhs is not None
     working, n = task.ar.arithmetic, len(task.A)
     low, high = _arithmetics(working, factor, residual)
-    f = _factorization(task, low, panel)
+    f = shifted_factor(task, low) if task.method.symmetric else _factorization(task, low, panel)
     A, B = (on_unit(data, task.ar).astype(high) for data in (task.A, task.rhs.b.reshape(n, -1)))
-    L, U = (on_unit(data, task.ar).astype(low) for data in (f.L, f.U))
+    L, U = (
+        on_unit(data, task.ar).astype(low)
+        for data in (f.L, f.U if isinstance(f, LUFactorization) else f.R)
+    )
     factors = Factors(L, U, f)
     correct = corrector(A, factors, working)
     runs = [_iterate(task, A, B, j, factors, correct, max_steps) for j in range(B.shape[1])]
@@ -133,10 +138,11 @@ def refine(
     if outcome == "diverged" or any(run.corrections[-1] > _DOUBTFUL for run in unsettled):
         core = task.ar.arithmetic.tensor_core
         means = f"factors from {core} tensor cores" if core else f"factors in {factor}"
+        gmres = task.method.remedies[1].get("method")
         details["caution"] = (
             f"The refinement {'diverged' if outcome == 'diverged' else 'did not converge'}, so its "
             f"result is not to be trusted. If A is too ill-conditioned for {means}, "
-            f"{'use gmres-ir, or ' if task.method.name == 'lu-ir' else ''}factor more precisely."
+            f"{f'use {gmres}, or ' if gmres else ''}factor more precisely."
         )
     fields = task.fields() | task.rhs.fields(ys.reshape(shape)[-1])
     fields["options"] = task.options | {"residual": str(high.format)}
@@ -269,3 +275,17 @@ LU_IR = Method(
     analysis=RefinementMeasures,
     remedies=(REFINEMENT_REMEDIES[0], {"method": "gmres-ir"}, *REFINEMENT_REMEDIES[1:]),
 )
+
+
+def on_cholesky(method: Method, name: str, help: str) -> Method:
+    """A refinement with a Cholesky factor in the place of LU's."""
+    options = tuple(option for option in method.options if option.name != "panel")
+    remedies = tuple(
+        {"method": f"cholesky-{remedy['method']}"} if "method" in remedy else remedy
+        for remedy in method.remedies
+    )
+    changes: dict[str, Any] = {"options": options, "remedies": remedies, "symmetric": True}
+    return replace(method, name=name, help=help, ignored_settings=("tensor_core",), **changes)
+
+
+CHOLESKY_IR = on_cholesky(LU_IR, "cholesky-ir", "As lu-ir, with a Cholesky factor.")

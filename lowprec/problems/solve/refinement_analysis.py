@@ -44,7 +44,7 @@ class RefinementMeasures(SolveMeasures):
 
     @cached_property
     def _unmet(self) -> hypotheses.Unmet:
-        s, gmres = self.result, self.result.method == "gmres-ir"
+        s, gmres = self.result, self.result.method.endswith("gmres-ir")
         model = hypotheses.rounded_once(self.ar, self.events)
         if s.converged:  # which is all that the hypothesis on kappa is there to ensure
             return model

@@ -20,3 +20,6 @@ class LinearSolution(Solution):
     outcome = Detail[str]()
     """converged, stalled, diverged or unfinished."""
     converged = Detail[bool]()
+
+    def remarks(self) -> list[str]:
+        return ["The errors are those of the shifted system."] if "shift" in self.notes else []

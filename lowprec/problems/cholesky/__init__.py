@@ -1,0 +1,1 @@
+"""Cholesky factorization of a symmetric positive definite or semidefinite matrix."""
