@@ -72,8 +72,8 @@ def tightest(checks: Iterable[Check], measure: str) -> Check | None:
 
 
 def is_error(measure: str) -> bool:
-    """Whether a measure is an error, which is compared with u, as opposed to a growth factor."""
-    return not measure.startswith("growth")
+    """Whether a measure is an error, which is compared with u, and not a factor like the growth."""
+    return not measure.startswith(("growth", "condition"))
 
 
 def judge(measure: str, measured: float, bound: Bound) -> Check:

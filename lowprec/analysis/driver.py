@@ -81,7 +81,7 @@ def analyze(
         omitted={name: _reason(_method_of(result)) for name in wanted if name not in names},
         row_errors=row_errors,
         growth_by_stage=result.origin.details.get("growth_by_stage"),
-        engines={name: measurement.engine for name, measurement in found.items()},
+        engines={name: kind.own_engine or found[name].engine for name in found},
         refinement=history,
         _summary=summary,
     )

@@ -70,6 +70,9 @@ class Measures(ABC):
     tiny: ClassVar[int] = 300
     """Up to this many entries, Arb is quicker than the many calls of NumPy that slices take."""
 
+    own_engine: ClassVar[str] = ""
+    """What computes the measures, if no certifying engine does."""
+
     with_running_bounds = False
     """Whether `bounds` includes them, where the method has any."""
 

@@ -130,6 +130,8 @@ class Method:
     """Whether it needs a symmetric matrix, although its problem does not."""
     ignored_settings: tuple[str, ...] = ()
     """The settings of an `Arithmetic` that change nothing in it."""
+    input_count: int | None = None
+    """How many inputs it takes, if not all those of its problem."""
     users_function: Callable[..., Any] | None = None
     """What a user gave as the method."""
     required_keywords: tuple[str, ...] | None = ()
@@ -164,6 +166,8 @@ class Problem(Generic[ResultT]):
     title: str
     inputs: tuple[Operand, ...]
     outputs: tuple[Operand, ...]
+    any_inputs: bool = False
+    """Whether a function's inputs are its parameters without a default, however many."""
     keywords: tuple[Keyword, ...] = ()
     task: Any
     """The subclass of `Task` that checks and rounds the inputs."""
@@ -190,8 +194,12 @@ class Problem(Generic[ResultT]):
 
     @property
     def has_rhs(self) -> bool:
-        """Whether a right-hand side follows the matrix."""
+        """Whether a right-hand side can follow the matrix."""
         return len(self.inputs) > 1
+
+    def takes_rhs(self, method: Any = None) -> bool:
+        """Whether one does for this method."""
+        return (self.method(method).input_count or len(self.inputs)) > 1
 
     def is_symmetric(self, method: Method | None = None) -> bool:
         """Whether the matrix must be symmetric, for every method or for this one."""
@@ -288,10 +296,15 @@ class Problem(Generic[ResultT]):
         name, is_native = name_of(function), isinstance(function, Native)
         plain = function.function if isinstance(function, Native) else function
         try:
-            parameters = list(inspect.signature(plain).parameters.values())[len(self.inputs) :]
+            parameters = list(inspect.signature(plain).parameters.values())
         except (TypeError, ValueError):  # compiled code may not tell
             parameters = [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)]
-        named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+        positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+        count = len(self.inputs)
+        if self.any_inputs:
+            count = max(sum(p.default is p.empty for p in positional), 1)
+        named = [p for p in positional[count:] if p.kind == p.POSITIONAL_OR_KEYWORD]
+        named += [p for p in parameters if p.kind == p.KEYWORD_ONLY]
         options = tuple(
             Option(
                 p.name, p.default, "", read=_unchanged, takes_functions=type(p.default) is not str
@@ -304,6 +317,7 @@ class Problem(Generic[ResultT]):
             partial(self.adapter, Guarded(plain, name), is_native),
             "",
             options,
+            input_count=count,
             users_function=function,
             required_keywords=None
             if any(p.kind == p.VAR_KEYWORD for p in parameters)

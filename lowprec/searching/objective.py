@@ -43,8 +43,8 @@ class Objective:
         allow: str | Iterable[str],
     ) -> None:
         self.problem = problem = PROBLEMS[choose("algorithm", algorithm, PROBLEMS)]
-        self.has_rhs, self.arithmetic = problem.has_rhs, arithmetic
         method = problem.method(options.get("method"))
+        self.has_rhs, self.arithmetic = problem.takes_rhs(method), arithmetic
         problem.resolve_options(method, {k: v for k, v in options.items() if k != "method"})
         self.options: dict[str, Any] = options | {"method": method}
         analysis = problem.analysis_of(method)
@@ -95,7 +95,7 @@ class Objective:
 
     def run(self, data: Array) -> Result:
         """The algorithm's result."""
-        inputs = self.split(data)[: len(self.problem.inputs)]
+        inputs = self.split(data)[: 1 + self.has_rhs]
         result: Result = prepare(self.problem, inputs, self.arithmetic, **self.options).result()
         return result
 

@@ -92,7 +92,8 @@ class Batch:
         try:
             problem = PROBLEMS[self.algorithm]
             options = problem.bind(case.head["options"], functions)
-            result = prepare(problem, [A, b][: len(problem.inputs)], arithmetic, **options).result()
+            inputs = [A, b] if problem.takes_rhs(options.get("method")) else [A]
+            result = prepare(problem, inputs, arithmetic, **options).result()
             return case.head | _findings(
                 analyze(result, self.measures, running_bounds=self.running_bounds), A
             )
