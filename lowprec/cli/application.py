@@ -17,6 +17,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from lowprec.cli.groups import expand_groups
 from lowprec.errors import LowprecError, LowprecWarning, on_command_line
+from lowprec.problems import PROBLEMS
 from lowprec.version import __version__
 
 BAD_INPUT = 2
@@ -91,7 +92,9 @@ class _GuardedGroup(TyperGroup):
 
     def resolve_command(self, ctx: Any, args: Any) -> Any:
         """The declared flags are added only now, since their declarations load NumPy."""
-        name, command, rest = super().resolve_command(ctx, args)
+        name, command, rest = super().resolve_command(
+            ctx, [PROBLEMS.aliases.get(args[0], args[0]), *args[1:]]
+        )
         if command and any("--option" in parameter.opts for parameter in command.params):
             function = inspect.unwrap(cast(Any, command.callback))
             app = typer.Typer(add_completion=False, rich_markup_mode=None)

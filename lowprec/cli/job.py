@@ -160,7 +160,11 @@ class Job:
         from lowprec.core.steps import steps_of
         from lowprec.core.task import prepare
 
-        inputs = [self.A, self.right_hand_side(flags["rhs"])] if "rhs" in flags else [self.A]
+        inputs = [self.A]
+        if self.problem.takes_rhs(self.keywords.get("method")):
+            inputs.append(self.right_hand_side(flags["rhs"]))
+        elif flags.get("rhs") is not None:  # as in the replay of a study whose methods differ
+            print("The method takes one input, so --rhs is not used.", file=sys.stderr)
         keywords = self._keyword_inputs(flags) | self.keywords | {"max_entries": self.source.limit}
         task = partial(prepare, self.problem, inputs, self.arithmetic, **keywords)
         steps = steps_of(task()) if self.output.steps else None
@@ -219,9 +223,10 @@ class Job:
 
     def _print(self, report: "Report", result: Any) -> None:
         from lowprec.core.printing import format_vector
+        from lowprec.core.results import Solution
 
         shown = dict(self.inputs)
-        if "rhs" in self.inputs:
+        if isinstance(result, Solution):
             columns = result.x.reshape(len(result.x), -1).T
             for j, x in enumerate(columns[:_SHOWN_SOLUTIONS], 1):
                 label = f"x, {j} of {len(columns)}" if len(columns) > 1 else "x"
@@ -230,9 +235,8 @@ class Job:
 
     def _document(self, report: "Report", result: Any, steps: Any) -> dict[str, Any]:
         document = report.to_dict() | {"inputs": self.inputs}
-        document |= {"row_perm": result.row_perm, "col_perm": result.col_perm}
-        if "rhs" in self.inputs:
-            document["x"] = result.x
+        own = vars(result)
+        document |= {k: own[k] for k in ("row_perm", "col_perm", "x", "value") if k in own}
         if steps is not None:
             document["steps"] = [_step_fields(step) for step in steps]
         return document

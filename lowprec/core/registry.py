@@ -20,6 +20,8 @@ class Registry(Mapping[str, "Problem[Any]"]):
 
     def __init__(self) -> None:
         self.registered: dict[str, Registration] = {}
+        self.aliases: dict[str, str] = {}
+        """Other names for their commands."""
 
     def register(self, name: str, module: str, help: str) -> None:
         """Make a problem known to the reports, the commands, the studies and the search."""

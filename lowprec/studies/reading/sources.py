@@ -37,12 +37,19 @@ class MatrixSource:
     """The matrices of a study. Each point of `grid` has a name, and m and n if they are known.
 
     Files are read once, here, so a change to one cannot reach a run that has started.
+    `has_rhs` tells whether any of the study's methods takes a right-hand side.
     """
 
     def __init__(
-        self, tables: object, algorithm: str, folder: Path, given: Any, loaded: Mapping[str, Any]
+        self,
+        tables: object,
+        algorithm: str,
+        has_rhs: bool,
+        folder: Path,
+        given: Any,
+        loaded: Mapping[str, Any],
     ) -> None:
-        self._problem, self._folder = PROBLEMS[algorithm], folder
+        self._problem, self._has_rhs, self._folder = PROBLEMS[algorithm], has_rhs, folder
         self._loaded, self._generators = loaded, dict[str, Generator]()
         self._fixed: dict[str, Problem] = {}
         written = [
@@ -87,7 +94,7 @@ class MatrixSource:
         else:
             parameters = {key: point[key] for key in gallery_entry(name).parameters}
             problem = Problem(gallery(name, **parameters))
-        if not self._problem.has_rhs:
+        if not self._has_rhs:
             return problem if problem.b is None else Problem(problem.A)
         if problem.b is not None:
             return problem
@@ -111,7 +118,7 @@ class MatrixSource:
         if shape is not None:
             self._problem.task.check_shape(self._problem, name, *shape)
             point = {"name": name, "m": shape[0], "n": shape[1]} | point
-        if self._problem.has_rhs:
+        if self._has_rhs:
             has_b = name in self._fixed and self._fixed[name].b is not None
             point = point | {"rhs": "given" if has_b else point.get("rhs", "consistent")}
         return point
@@ -125,7 +132,7 @@ class MatrixSource:
         return {"rhs": [choose("rhs", kind, RIGHT_HAND_SIDES) for kind in table["rhs"]]}
 
     def _require_solver(self, key: str) -> None:
-        if not self._problem.has_rhs:
+        if not self._has_rhs:
             raise LowprecError(f"{self._problem.name} has no right-hand side. Remove {key}.")
 
     def _check_keys(self, table: Block, valid: Iterable[str]) -> None:

@@ -79,8 +79,9 @@ class Study:
             axes += self.options.check()
             self.functions = Functions(self.options.functions)
         with within("In [matrix]"):
+            has_rhs = any(map(PROBLEMS[algorithm].takes_rhs, self.options.methods.values()))
             self.source = MatrixSource(
-                document.get("matrix", {}), algorithm, folder, matrices, functions or {}
+                document.get("matrix", {}), algorithm, has_rhs, folder, matrices, functions or {}
             )
             self.axes = [FLAT_NAMES.get(key, key) for key in self.source.grid.check()] + axes
         self.variants = len(self.arithmetics) * len(self.options)

@@ -33,7 +33,8 @@ def is_saved(folder: Path, case: int) -> bool:
 def replay_command(study: Mapping[str, Any], record: Record, folder: Path) -> str:
     """The command that repeats a case saved in `folder`."""
     algorithm, options = study["algorithm"], record["options"]
-    files = [str(folder / name) for name in _files(record["id"])[: 1 + PROBLEMS[algorithm].has_rhs]]
+    has_rhs = "rhs" in record["matrix"] and PROBLEMS[algorithm].has_rhs
+    files = [str(folder / name) for name in _files(record["id"])[: 1 + has_rhs]]
     theirs = [key for key, value in options.items() if value in study.get("functions", ())]
     load = (study["load"] or ["YOUR_FUNCTIONS.py"]) if theirs else ()
     arithmetic = build_arithmetic(record["arithmetic"])
