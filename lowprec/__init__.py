@@ -19,6 +19,7 @@ _EXPORTS = {
     "problems.cholesky.declaration": ("cholesky", "cholesky_steps", "analyze_cholesky"),
     "problems.solve.declaration": ("solve", "analyze_solve"),
     "problems.lstsq.declaration": ("lstsq", "analyze_lstsq", "rowwise_witness"),
+    "problems.function.declaration": ("evaluate",),
     "sensitivity": ("qr_sensitivity", "svd_sensitivity"),
     "signs.comparison": ("compare_signs",),
     "signs.sequences": ("rank_signs",),
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
     from lowprec.problems.cholesky.declaration import analyze_cholesky as analyze_cholesky
     from lowprec.problems.cholesky.declaration import cholesky as cholesky
     from lowprec.problems.cholesky.declaration import cholesky_steps as cholesky_steps
+    from lowprec.problems.function.declaration import evaluate as evaluate
     from lowprec.problems.lstsq.declaration import analyze_lstsq as analyze_lstsq
     from lowprec.problems.lstsq.declaration import lstsq as lstsq
     from lowprec.problems.lstsq.declaration import rowwise_witness as rowwise_witness

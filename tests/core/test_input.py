@@ -118,5 +118,5 @@ def test_a_step_of_qr_has_both_growth_factors():
 
 def test_help_lists_each_method_and_option():
     for name, problem in PROBLEMS.items():
-        text = getattr(lp, name).__doc__
+        text = getattr(lp, {"function": "evaluate"}.get(name, name)).__doc__
         assert all(f"{word}: " in text for word in (*problem.methods, *problem.option_names[1:]))
