@@ -2,6 +2,7 @@
 
 import inspect
 from functools import partial, wraps
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,7 @@ FUNCTIONS: dict[Any, ufuncs.Handler] = {
     np.std: sums.deviation,
     np.cumsum: partial(sums.running, "add"),
     np.cumprod: partial(sums.running, "mul"),
+    np.vander: sums.vander,
     np.diff: sums.diff,
     np.trace: sums.trace,
     np.linalg.norm: sums.norm,
@@ -85,9 +87,18 @@ FUNCTIONS: dict[Any, ufuncs.Handler] = {
 _TAKING_DTYPE = np.sum, np.mean, np.prod, np.var, np.std, np.cumsum, np.cumprod
 
 
+def is_simulated(function: Any) -> bool:
+    """Whether it has a handler. Those that factor need the problems, and load on first use."""
+    if function not in FUNCTIONS:
+        library, *path = str(getattr(function, "__module__", "")).split(".")
+        if library in ("numpy", "scipy") and "linalg" in path:
+            FUNCTIONS.update(import_module(f"lowprec.problems.{library}_linalg").HANDLERS)
+    return function in FUNCTIONS
+
+
 def call(unit: ArithmeticUnit, function: Any, args: Any, kwargs: Any) -> Any:
     """The data that a function gives, as a `Held` if `dtype=` puts it on another unit."""
-    if function not in FUNCTIONS:
+    if not is_simulated(function):
         raise not_simulated(_name(function))
     kwargs = {k: v for k, v in kwargs.items() if v is not None or k not in ("dtype", "out")}
     if function in _TAKING_DTYPE and len(args) == 3:  # the array, the axis and the dtype

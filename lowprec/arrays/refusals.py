@@ -1,20 +1,12 @@
 """The errors for what would leave the simulation, each with what to write instead."""
 
-from lowprec.errors import LowprecError
+from lowprec.errors import LowprecError, on_command_line
 
 _LEAVE = "To compute in double on purpose, take the numbers out with x.numpy() or x.item()."
-_SIMULATED = "Or leave the code as it is, and run it as lp.simulated(function) (--simulate)."
 _REMEDIES = {
-    # lp.qr, lp.solve and lp.lstsq return plain arrays, on which the work would go on in double.
-    "linalg.qr": "Write f = lp.qr(A.numpy(), A.arithmetic), and then np.array(f.R, like=A).",
-    "linalg.solve linalg.inv linalg.tensorsolve linalg.tensorinv": (
-        "Write np.array(lp.solve(A.numpy(), b.numpy(), A.arithmetic).x, like=A)."
-    ),
-    "linalg.lstsq linalg.pinv": (
-        "Write np.array(lp.lstsq(A.numpy(), b.numpy(), A.arithmetic).x, like=A)."
-    ),
-    "linalg.cholesky": "Write the factorization as a loop.",
-    "linalg.det linalg.slogdet": "Multiply the pivots of an LU factorization with np.prod.",
+    "linalg.tensorsolve linalg.tensorinv": "Reshape to a matrix, and use np.linalg.solve.",
+    "linalg.pinv": "Write np.linalg.lstsq(A, np.eye(len(A)))[0].",
+    "linalg.slogdet": "Use np.linalg.det.",
     "linalg.cond linalg.matrix_rank linalg.svd linalg.svdvals linalg.eig linalg.eigh "
     "linalg.eigvals linalg.eigvalsh": "If it only checks the input, give it A.numpy().",
     "dot": "Use np.tensordot or @.",
@@ -23,6 +15,12 @@ _REMEDIES = {
     "arange linspace logspace geomspace": "Make it plain, then use np.array(plain, like=x).",
 }
 _REMEDY = {name: remedy for names, remedy in _REMEDIES.items() for name in names.split()}
+
+
+def or_simulate() -> str:
+    """The other way. A study's worker cannot tell how it was started, so Python names the flag."""
+    how = "with --simulate" if on_command_line.get() else "as lp.simulated(function) (--simulate)"
+    return f"Or leave the code as it is, and run it {how}."
 
 
 def not_simulated(name: str, how: str = "") -> LowprecError:
@@ -45,7 +43,7 @@ def no_attribute(name: str) -> MissingAttribute:
 
 def into_plain_type(name: str, fmt: object) -> LowprecError:
     """The error for `astype(float)` and the like."""
-    simulated = f" {_SIMULATED}" if name == "float" else ""
+    simulated = f" {or_simulate()}" if name == "float" else ""
     return LowprecError(
         f"astype({name}) would leave {fmt}. For a copy, write x.copy().{simulated} "
         "To go on in double, write x.astype('double'); for a plain array, x.numpy()."
@@ -57,7 +55,7 @@ def into_plain_array() -> LowprecError:
     return LowprecError(
         "Rounded numbers cannot go into a plain NumPy array, which would compute in double. "
         "Add like= where that array is made, as in np.zeros((m, n), like=A) or "
-        f"np.array([c, s], like=A). For a copy, write A.copy(). {_SIMULATED} {_LEAVE}"
+        f"np.array([c, s], like=A). For a copy, write A.copy(). {or_simulate()} {_LEAVE}"
     )
 
 
@@ -66,5 +64,5 @@ def into_plain_number() -> LowprecError:
     return LowprecError(
         "A rounded number cannot become a plain one, which would compute in double. To store it "
         "in an array, add like= where that array is made, as in np.zeros((m, n), like=A). "
-        f"In place of math.sqrt and the like, use np.sqrt. {_SIMULATED} {_LEAVE}"
+        f"In place of math.sqrt and the like, use np.sqrt. {or_simulate()} {_LEAVE}"
     )

@@ -77,7 +77,7 @@ def on_unit(data: Any, unit: ArithmeticUnit) -> Any:
     elif hasattr(data, "_mpf_"):
         made = RoundedScalar()
     elif isinstance(data, tuple | list):
-        return type(data)(on_unit(item, unit) for item in data)
+        return getattr(data, "_make", type(data))(on_unit(item, unit) for item in data)
     else:
         return on_unit(data._data, data._unit) if type(data) is Held else data
     made._data = data
@@ -139,6 +139,13 @@ class Rounded(Held, NDArrayOperatorsMixin):
     def shape(self) -> tuple[int, ...]:
         """As in NumPy."""
         return getattr(self._data, "shape", ())
+
+    @shape.setter
+    def shape(self, shape: Any) -> None:
+        reshaped = destination(self).reshape(shape)
+        if reshaped.size and not np.may_share_memory(reshaped, self._data):
+            raise LowprecError(f"The shape {shape} needs a copy. Write A = A.reshape({shape}).")
+        self._data = reshaped
 
     @property
     def ndim(self) -> int:

@@ -139,6 +139,16 @@ def running(operation: str, unit: ArithmeticUnit, a: Any, axis: int | None = Non
     return np.moveaxis(results, 0, axis)
 
 
+def vander(unit: ArithmeticUnit, x: Any, N: int | None = None, increasing: bool = False) -> Any:
+    """np.vander. As in NumPy, each power is the one before it times x."""
+    x = enter_array(unit, x)
+    if x.ndim != 1:
+        raise LowprecError(f"np.vander takes a vector, not an array of shape {x.shape}.")
+    V = unit.full((len(x), len(x) if N is None else N), 1.0)
+    V[:, 1:] = running("mul", unit, np.broadcast_to(x[:, None], V[:, 1:].shape), axis=1)
+    return V if increasing else V[:, ::-1]
+
+
 def diff(
     unit: ArithmeticUnit,
     a: Any,

@@ -14,6 +14,7 @@ from lowprec.arithmetic.formats import Format, as_format
 from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.arrays import Rounded, RoundedArray, data_of, on_unit
 from lowprec.arrays.dtypes import RoundedDtype
+from lowprec.arrays.functions import is_simulated
 from lowprec.simulation.values import (
     OPERATORS,
     Seconds,
@@ -53,29 +54,21 @@ _DTYPE_POSITION = {
 }
 
 
-def scipy_replacement(function: Any) -> Handler:
-    """What runs in place of a function of scipy.linalg. The rest are refused."""
-    if function.__name__ == "norm":
-        return _scipy_norm
-    return partial(call_foreign, function)
+def _call_scipy(function: Any, unit: ArithmeticUnit, /, *args: Any, **kwargs: Any) -> Any:
+    return _host(unit, (args, kwargs)).__array_function__(function, (), args, kwargs)
 
 
-def _scipy_norm(
-    unit: ArithmeticUnit,
-    a: Any,
-    ord: Any = None,
-    axis: Any = None,
-    keepdims: bool = False,
-    check_finite: bool = True,
-) -> Any:
-    return call_numpy(np.linalg.norm, unit, a, ord, axis, keepdims)
+def _host(unit: ArithmeticUnit, args: Any) -> Any:
+    """An array to take a call. NumPy would not dispatch on a list, nor on plain numbers."""
+    first = next((x for x in leaves(args) if isinstance(x, Rounded)), None)
+    return on_unit(unit.full(1, 0.0), unit) if first is None else first
 
 
 def handler_for(function: Any, module: str) -> Handler:
     """What runs in place of a library's function or type, which belongs to `module`."""
     package = module.partition(".")[0]
-    if module.startswith("scipy.linalg"):
-        return scipy_replacement(function)
+    if package == "scipy" and is_simulated(function):
+        return partial(_call_scipy, function)
     if module.startswith("numpy.testing") or function in _ONLY_LOOKING:
         return lambda unit, *args, **kwargs: function(*plain(args), **plain(kwargs))
     if module.startswith("numpy.random") or package in ("random", "_random"):
@@ -149,9 +142,7 @@ def call_numpy(function: Any, unit: ArithmeticUnit, /, *args: Any, **kwargs: Any
         if not (computed and has_floats(result)):
             return constants(unit, result)
     kwargs.pop("like", None)
-    # NumPy itself would not dispatch on a list of rounded numbers, nor on plain ones.
-    first = next((x for x in leaves(args) if isinstance(x, Rounded)), None)
-    host = on_unit(unit.full(1, 0.0), unit) if first is None else first
+    host = _host(unit, args)
     if isinstance(function, np.ufunc):
         if len(args) > function.nin:
             args, kwargs["out"] = args[: function.nin], args[function.nin]

@@ -250,10 +250,23 @@ def test_decimals_deviations_and_imaginary_parts(backend):
     assert_same(np.imag(x), np.imag(X))
 
 
+@BACKENDS
+def test_vandermonde_matrices_and_a_new_shape(backend):
+    x = lp.array(V, lp.Arithmetic("half", backend=backend))
+    powers = np.cumprod(np.c_[np.ones(5), V, V, V, V].astype(np.float16), axis=1)
+    assert_same(np.vander(x), powers[:, ::-1])
+    for N in (0, 1, 3):
+        assert_same(np.vander(x, N, increasing=True), powers[:, :N])
+    x.shape = (-1, 1)
+    assert_same(x, V[:, None])
+
+
 JUDGED = {*ROUNDING_UFUNCS, *EXACT_UFUNCS, *dict(CALLS)} | {
     *("ldexp", "einsum", "isclose", "allclose", "round", "around", "std", "imag"),
     *("linalg.norm", "linalg.vector_norm", "linalg.matrix_norm", "result_type"),
-    *("array2string", "array_str"),
+    *("array2string", "array_str", "vander"),
+    # These are judged in tests/problems/test_linalg.py.
+    *("linalg.qr", "linalg.solve", "linalg.inv", "linalg.det"),
 }
 
 

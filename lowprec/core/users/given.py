@@ -90,6 +90,14 @@ def as_permutation(given: Any, size: int, name: str) -> Array:
     return P.ravel().astype(np.intp)
 
 
+def order_after(interchanges: Any, size: int) -> Array:
+    """The order of the rows once row k has changed places with row `interchanges[k]`, in turn."""
+    order = np.arange(size)
+    for k, i in enumerate(interchanges):
+        order[k], order[i] = order[i], order[k]
+    return order
+
+
 def as_orders(
     problem: Problem[Any], shape: tuple[int, ...], rows: Any, columns: Any
 ) -> tuple[Array, Array]:
