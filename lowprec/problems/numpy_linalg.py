@@ -16,6 +16,8 @@ from lowprec.core.triangular import substitution
 from lowprec.core.users.given import order_after
 from lowprec.errors import BreakdownError, LowprecError, choose
 from lowprec.inputs import Array, is_finite
+from lowprec.problems.cholesky.algorithm import cholesky as right_looking
+from lowprec.problems.cholesky.algorithm import next_pivot
 from lowprec.problems.lu.algorithm import choose_pivot, eliminate
 from lowprec.problems.qr.householder.algorithm import householder
 from lowprec.problems.qr.householder.choices import pivot_rule, sign_of_sigma
@@ -132,6 +134,22 @@ def det(unit: ArithmeticUnit, a: Any) -> Any:
     return for_each(one, matrices(unit, a, square=True))[0]
 
 
+def cholesky(unit: ArithmeticUnit, a: Any, *, upper: bool = False) -> Any:
+    """np.linalg.cholesky. It reads only the triangle that it fills."""
+
+    def one(A: Array) -> tuple[Array]:
+        W = unit.workspace(np.where(np.tri(len(A), dtype=bool) != upper, A, A.T))
+        if (k := sum(1 for _ in right_looking(unit, W, next_pivot))) < len(A):
+            raise LinAlgError(
+                f"Matrix is not positive definite in {unit.format}: the pivot at stage {k + 1} "
+                f"is {float(W[k, k]):.3g}. Use more precision, or shift the diagonal."
+            )
+        R = upper_part(unit, copy_of(W))
+        return (R if upper else R.T,)
+
+    return for_each(one, matrices(unit, a, square=True))[0]
+
+
 def reflectors_of(
     unit: ArithmeticUnit, A: Array, pivoting: str = "none", form: str = "textbook"
 ) -> tuple[Reflectors, Array, Array]:
@@ -178,5 +196,5 @@ def qr(unit: ArithmeticUnit, a: Any, mode: str = "reduced") -> Any:
 
 
 HANDLERS: dict[Any, Callable[..., Any]] = {
-    getattr(np.linalg, handler.__name__): handler for handler in (qr, solve, inv, det)
+    getattr(np.linalg, handler.__name__): handler for handler in (qr, solve, inv, det, cholesky)
 }

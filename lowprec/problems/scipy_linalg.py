@@ -130,5 +130,22 @@ def solve_triangular(
     return triangular_solve(unit, T, B, lower, unit_diagonal)
 
 
+@_replaces
+def cholesky(unit: ArithmeticUnit, a: Any, lower: bool = False) -> Any:
+    return numpy_linalg.cholesky(unit, a, upper=not lower)
+
+
+@_replaces
+def cho_factor(unit: ArithmeticUnit, a: Any, lower: bool = False) -> Any:
+    return cholesky(unit, a, lower), lower
+
+
+@_replaces
+def cho_solve(unit: ArithmeticUnit, c_and_lower: Any, b: Any) -> Any:
+    C, B = _system(unit, c_and_lower[0], b)
+    L = C if c_and_lower[1] else C.T
+    return triangular_solve(unit, L.T, triangular_solve(unit, L, B, lower=True), lower=False)
+
+
 for _handler in (numpy_linalg.solve, numpy_linalg.inv, numpy_linalg.det):
     _replaces(_handler)

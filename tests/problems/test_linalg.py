@@ -21,6 +21,7 @@ JUNK = np.tri(4, k=-1) * 7
 @pytest.mark.parametrize(
     "ar", ["half", lp.Arithmetic("half", "up", fma=True, summation="pairwise"), "t=70"]
 )
+@pytest.mark.filterwarnings("ignore:summation has no effect")
 def test_the_bits_are_those_of_the_typed_calls(ar):
     for A in (TALL, TALL.T, TALL * 2e4):
         found, f = np.linalg.qr(lp.array(A, ar)), lp.qr(A, ar)
@@ -30,6 +31,7 @@ def test_the_bits_are_those_of_the_typed_calls(ar):
     for rhs in (b[:4], B):
         assert_same_bits(np.linalg.solve(X, rhs).numpy(), lp.solve(SQUARE, rhs, ar).x)
     assert_same_bits(np.linalg.inv(X).numpy(), lp.solve(SQUARE, np.eye(4), ar).x)
+    assert_same_bits(np.linalg.cholesky(lp.array(SPD, ar)).numpy(), lp.cholesky(SPD, ar).L)
     if ar == "half":
         assert abs(np.linalg.det(X)) == abs(np.prod(lp.array(lp.lu(SQUARE, ar).U.diagonal(), ar)))
 
@@ -66,6 +68,10 @@ CALLS = [
     *((lambda A, b, t=t: sl.lu_solve(sl.lu_factor(A), b, t), SQUARE, B) for t in (0, 1)),
     (sl.solve_triangular, SPD, B),
     (partial(sl.solve_triangular, trans="T", lower=True, unit_diagonal=True), SQUARE, b[:4]),
+    (np.linalg.cholesky, np.stack([SPD + JUNK.T, 2 * SPD])),
+    (partial(np.linalg.cholesky, upper=True), SPD + JUNK),
+    (sl.cholesky, SPD + JUNK),
+    *((lambda A, b, t=t: sl.cho_solve(sl.cho_factor(A, t), b), SPD, B) for t in (False, True)),
     (sl.solve, SPD, B),
     (sl.inv, SPD),
     (sl.det, SQUARE),
@@ -81,6 +87,17 @@ def test_each_call_gives_what_the_library_gives(call, backend):
     before = [X.numpy() for X in rounded]
     assert_near(lp.simulated(function)(*rounded), function(*given))
     assert all(np.array_equal(X.numpy(), Y) for X, Y in zip(rounded, before, strict=True))
+
+
+def test_blame_finds_the_line_of_a_library_call():
+    def normal_equations(A, b):
+        C, d = A.T @ A, A.T @ b
+        return np.linalg.solve(C, d)
+
+    blame = lp.blame(
+        lp.lstsq(lp.gallery("hilbert", m=6, n=4), b, "single", method=normal_equations)
+    )
+    assert {line.source for line in blame.lines} >= {"return np.linalg.solve(C, d)"}
 
 
 def test_integer_arguments_are_rounded_too():
@@ -106,10 +123,12 @@ def test_events_and_breakdowns_reach_the_caller():
         return np.linalg.inv(A) @ b
 
     with pytest.warns(lp.LowprecWarning, match=r"overflowed half in test_linalg.py, line \d+"):
-        lp.solve([[1e-5]], [1], "half", method=by_inverse)
+        lp.solve([[2.0**-17]], [1], "half", method=by_inverse)
     singular = lp.array([[1, 1], [1, 1.0001]], "half")
     with pytest.raises(np.linalg.LinAlgError, match="Singular matrix in half"):
         np.linalg.inv(singular)
+    with pytest.raises(np.linalg.LinAlgError, match="pivot at stage 2 is 0"):
+        np.linalg.cholesky(singular)
     with pytest.raises(BreakdownError, match="by_inverse stopped"):
         lp.solve(singular.numpy(), [1, 1], "half", method=by_inverse)
     assert np.linalg.det(lp.array(np.diag([300, 300, 0]), "half")) == 0
