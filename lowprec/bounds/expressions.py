@@ -4,10 +4,12 @@ Short text, no loops and no integers of unlimited size mean that it cannot take 
 """
 
 import ast
+import itertools
 import math
 import operator
 import warnings
 from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 from lowprec.bounds.model import gamma
 from lowprec.errors import LowprecError, unknown
@@ -15,8 +17,17 @@ from lowprec.errors import LowprecError, unknown
 MAX_LENGTH = 500
 MAX_DEPTH = 50
 
+
+class Interval(NamedTuple):
+    """A number that is known only to lie between two ends."""
+
+    low: float
+    high: float
+
+
 Values = Mapping[str, float]
-_Term = Callable[[Values], float]
+_Term = Callable[[Mapping[str, Any]], Any]
+_ANYTHING = Interval(-math.inf, math.inf)
 
 _BINARY: Mapping[type, Callable[[float, float], float]] = {
     ast.Add: operator.add,
@@ -48,9 +59,16 @@ class Expression:
     def __call__(self, values: Values) -> float:
         """The value, or NaN if any step of it has none."""
         try:
-            return self._term(values)
+            return float(self._term(values))
         except (ArithmeticError, ValueError):
             return math.nan
+
+    def range(self, values: Mapping[str, float | Interval]) -> Interval:
+        """An interval that holds its value wherever in their intervals the names lie."""
+        try:
+            return _as_interval(self._term(values))
+        except (ArithmeticError, ValueError):
+            return _ANYTHING
 
     def _compile(self, node: ast.expr, depth: int) -> _Term:
         if depth == 0:
@@ -60,11 +78,10 @@ class Expression:
                 return lambda values: float(value)
             case ast.Name() | ast.Attribute() if _is_name(node):
                 self.names.add(name := ast.unparse(node))
-                return lambda values: float(values[name])
+                return lambda values: x if isinstance(x := values[name], Interval) else float(x)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
-                sign = -1.0 if isinstance(node.op, ast.USub) else 1.0
                 operand = self._compile(node.operand, depth - 1)
-                return lambda values: sign * operand(values)
+                return _applied(operator.neg, [operand]) if type(node.op) is ast.USub else operand
             case ast.BinOp() if type(node.op) in _BINARY:
                 operands = [self._compile(side, depth - 1) for side in (node.left, node.right)]
                 return _applied(_BINARY[type(node.op)], operands)
@@ -99,9 +116,28 @@ def _is_name(node: ast.expr) -> bool:
 
 
 def _applied(function: Callable[..., float], terms: list[_Term]) -> _Term:
-    def term(values: Values) -> float:
+    def term(values: Mapping[str, Any]) -> float | Interval:
         arguments = [argument(values) for argument in terms]
+        if Interval in map(type, arguments):
+            return _image(function, list(map(_as_interval, arguments)))
         # min, max and pow would otherwise turn a NaN into a number.
         return math.nan if any(map(math.isnan, arguments)) else function(*arguments)
 
     return term
+
+
+def _as_interval(x: float | Interval) -> Interval:
+    return x if isinstance(x, Interval) else Interval(x, x)
+
+
+def _image(function: Callable[..., float], arguments: list[Interval]) -> Interval:
+    """Each function is monotonic in each argument on either side of 0, or it fails at 0."""
+    if function in (min, max):
+        return Interval(*map(function, zip(*arguments, strict=True)))
+    if function is math.pow and arguments[0].low < 0 and arguments[1].low < arguments[1].high:
+        raise ValueError("a negative number has only whole powers")
+    points = ({*x, 0.0} if x.low < 0 < x.high else set(x) for x in arguments)
+    found = list(itertools.starmap(function, itertools.product(*points)))
+    if any(map(math.isnan, found)):
+        raise ValueError("it has no value at an end")
+    return Interval(min(found), max(found))

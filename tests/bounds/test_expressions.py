@@ -1,11 +1,12 @@
 import math
+import random
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from lowprec import LowprecError
-from lowprec.bounds.expressions import Expression
+from lowprec.bounds.expressions import Expression, Interval
 
 VALUES = {"m": 30, "n": 10, "u": 2.0**-10, "growth": 3.0, "growth.rowwise": 5.0, "bad": math.nan}
 
@@ -61,3 +62,39 @@ def test_any_text_is_refused_or_gives_a_float(pieces):
     except LowprecError:
         return
     assert isinstance(expression(dict.fromkeys(expression.names, 7)), float)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("3 * x + 1", (4, 13)),
+        ("-8 / x", (-8, -2)),
+        ("abs(x - 2)", (0, 2)),
+        ("(x - 3)**2", (0, 4)),
+        ("max(x, 2) - min(x, 0)", (2, 4)),
+        ("1 / (x - 2)", (-math.inf, math.inf)),
+        ("sqrt(x - 2)", (-math.inf, math.inf)),
+        ("(-1)**x", (-math.inf, math.inf)),
+        ("2 * n", (20, 20)),
+    ],
+)
+def test_range_over_an_interval(text, expected):
+    assert Expression(text).range(VALUES | {"x": Interval(1.0, 4.0)}) == expected
+
+
+def test_the_range_holds_the_value_at_every_point():
+    rng = random.Random(1)
+    forms = ["({} + {})", "({} - {})", "({} * {})", "({} / {})", "({} ** {})", "min({}, {})"]
+    forms += ["abs({})", "log({})", "exp({})", "gamma({})", "-{}"]
+
+    def formula(depth):
+        leaf = rng.choice(["x", "y", "2", "0.5"])
+        return rng.choice(forms).format(formula(depth - 1), formula(depth - 1)) if depth else leaf
+
+    for _ in range(500):
+        expression = Expression(formula(rng.randint(1, 3)))
+        box = {k: Interval(*sorted(rng.uniform(-2, 4) for _ in "ab")) for k in "xy"}
+        low, high = expression.range(box | {"u": 0.1})
+        for _ in range(5):
+            value = expression({k: rng.uniform(*box[k]) for k in box} | {"u": 0.1})
+            assert low <= value <= high or math.isnan(value), expression.text
