@@ -63,12 +63,17 @@ def methods(problem):
     return "\n".join(parts)
 
 
+def definition(measure):
+    kind = "**Upper bound.** " if measure.upper_bound else ""
+    return ("**Estimate.** " if measure.estimate else kind) + measure.definition
+
+
 def measures(problem):
     rows = []
     for name, measure in problem.measures.items():
         able = [m.name for m in problem.built_in if name in problem.analysis_of(m).measures]
         everyone = name in problem.analysis.measures
-        rows.append([code([name]), measure.definition, "all" if everyone else code(able)])
+        rows.append([code([name]), definition(measure), "all" if everyone else code(able)])
     return table(["Measure", "Definition", "Methods"], rows)
 
 

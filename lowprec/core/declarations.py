@@ -63,6 +63,8 @@ class Measure:
     """For such a one, the measure that bounds the same quantity from below, if there is one."""
     estimate: bool = False
     """Whether it is only an estimate of what its name suggests, and so proves nothing."""
+    caveat: str = ""
+    """If it is exact as defined but its name suggests more, words to follow the name."""
     deferred: bool = False
     """Whether it is of an output that is formed on first use, whose events then count."""
     needs: str = ""

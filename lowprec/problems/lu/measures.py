@@ -65,7 +65,7 @@ class LUMeasures(MatrixMeasures):
         """maxᵢ ‖dA(i,:)‖₂ / ‖A(i,:)‖₂."""
         return float(self.errors_by_row().max())
 
-    @measured()
+    @measured(caveat="is relative to |L||U|, which may be far larger than |A|")
     def backward_componentwise(self) -> float:
         """max |dA|ᵢⱼ / (|L||U|)ᵢⱼ."""
         return sizes.largest_ratio(self.dA, self.product_of_moduli)

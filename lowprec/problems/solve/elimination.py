@@ -49,7 +49,7 @@ class LUSolveMeasures(SolveMeasures):
     def weights(self, name: str) -> Balls:
         return self._reach if name == "backward.factors" else super().weights(name)
 
-    @measured()
+    @measured(caveat="is relative to |L||U|, which may be far larger than |A|")
     def backward_factors(self) -> float:
         """maxᵢ |rᵢ| / (|L||U||y|)ᵢ, which is what the theorems on elimination bound."""
         return sizes.largest_ratio(self.r, self._reach)

@@ -27,6 +27,8 @@ from lowprec.reference.orthogonal import ExactQ
 
 BLOCKED_QR = "lowprec, blocked QR"
 
+_ONE_Q = "is for the reflectors' own orthogonal Q; another Q may give a smaller error"
+
 _RUNNING = {
     "backward.normwise": RunningQR.normwise,
     "backward.columnwise": RunningQR.columnwise,
@@ -58,22 +60,22 @@ class HouseholderMeasures(QRMeasures):
     def errors_by_row(self) -> Array:
         return sizes.by_row(self.dA, self.A)
 
-    @measured()
+    @measured(caveat=_ONE_Q)
     def backward_normwise(self) -> float:
         """‖dA‖₂ / ‖A‖₂."""
         return sizes.spectral_over(self.dA, self.norm_A)
 
-    @measured()
+    @measured(caveat=_ONE_Q)
     def backward_columnwise(self) -> float:
         """maxⱼ ‖dA(:,j)‖₂ / ‖A(:,j)‖₂."""
         return float(sizes.by_row(self.dA.T, self.A.T).max())
 
-    @measured()
+    @measured(caveat=_ONE_Q)
     def backward_rowwise(self) -> float:
         """maxᵢ ‖dA(i,:)‖₂ / ‖A(i,:)‖₂."""
         return float(self.errors_by_row().max())
 
-    @measured()
+    @measured(caveat=_ONE_Q)
     def backward_entrywise(self) -> float:
         """max |dAᵢⱼ| / (j² alphaᵢ), with j counted from 1 in pivoted order."""
         return self.against_alpha(self.dA)
