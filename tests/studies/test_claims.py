@@ -4,7 +4,8 @@ import pytest
 
 import lowprec as lp
 from lowprec.bounds.expressions import Expression
-from lowprec.studies.judging.claims import Claim, Verdict
+from lowprec.studies.judging.claims import Claim
+from lowprec.studies.judging.verdicts import Verdict
 
 
 def judge(values, bound="2", relation="at_most", where=None):

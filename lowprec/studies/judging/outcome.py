@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 from lowprec.display import Displayed
 from lowprec.display.page import Block, Code, Notes, Page
-from lowprec.studies.judging.claims import Claim, Verdict, counted, set_aside
+from lowprec.studies.judging.claims import Claim, counted, set_aside
+from lowprec.studies.judging.enclosures import declared_measures, lower_ends
+from lowprec.studies.judging.verdicts import Verdict
 from lowprec.studies.storing.counterexamples import is_saved, replay_command
 from lowprec.studies.storing.records import STATUSES, Record, strict
 from lowprec.studies.storing.store import Results
 
-_TONES = {"supported": "good", "refuted": "bad", "untested": "doubtful"}
+_TONES = {"supported": "good", "refuted": "bad"}
 
 
 class Remark(NamedTuple):
@@ -37,14 +39,21 @@ class StudyOutcome(Displayed):
         self.folder, self.cases, self._results = results.folder, results.cases, results
         self.statuses: Counter[str] = Counter()
         self.complete = results.done == results.cases
+        declared = declared_measures(results.study["algorithm"])
         self.verdicts = [
-            Verdict(Claim.from_dict(claim), self.complete) for claim in results.study["claim"]
+            Verdict(Claim.from_dict(claim), self.complete, declared, results.manifest["axes"])
+            for claim in results.study["claim"]
         ]
+        enclosed = lower_ends(results.study["measures"], declared)
+        self._without_lower_end: Counter[str] = Counter()
         self.violations = 0
         self._first: dict[str, Record] = {}
         for record in results:
             self.statuses[record["status"]] += 1
             self._first.setdefault(record["status"], record)
+            self._without_lower_end.update(
+                name for name, lower in enclosed.items() if lower not in record["measures"]
+            )
             if _violated(record):
                 self.violations += 1
                 self._first.setdefault("violated", record)
@@ -67,6 +76,7 @@ class StudyOutcome(Displayed):
             "complete": self.complete,
             "statuses": {status: self.statuses[status] for status in STATUSES},
             "violations": self.violations,
+            "without_lower_end": dict(self._without_lower_end),
             "claims": [strict(verdict.to_dict()) for verdict in self.verdicts],
             "passed": self.passed,
         }
@@ -79,9 +89,12 @@ class StudyOutcome(Displayed):
             blocks += [Code(words, lines) if lines else words, self._replay(witness, inside)]
         for number, verdict in enumerate(self.verdicts, 1):
             claim, replay = verdict.claim, self._replay(verdict.counterexample, inside)
-            heading = ": ".join(filter(None, [f"Claim {number} is {verdict.label}", claim.title]))
-            notes = Notes([str(claim), verdict.evidence()])
-            blocks.append(Page(heading, [notes, replay], tone=_TONES[verdict.verdict]))
+            heading = ": ".join(
+                filter(None, [f"Claim {number} is {verdict.headline}", claim.title])
+            )
+            notes = Notes([str(claim), verdict.evidence(), *verdict.caveats])
+            tone = _TONES.get(verdict.verdict, "doubtful")
+            blocks.append(Page(heading, [notes, replay], tone=tone))
         return Page(self._results.study["title"], blocks)
 
     def _replay(self, witness: Record | None, inside: bool) -> Block | None:
@@ -103,6 +116,13 @@ def remarks(outcome: StudyOutcome) -> list[Remark]:
     tally = ", ".join(filter(None, [f"{outcome.statuses['ok']:,} ok", set_aside(outcome.statuses)]))
     size = counted(outcome.cases, "case")
     found = [Remark(f"{size if outcome.complete else f'Unfinished, {done:,} of {size}'}: {tally}.")]
+    for name, count in outcome._without_lower_end.items():
+        text = (
+            f"An earlier release stored {count:,} of the {counted(done, 'case')}. In those, {name} "
+            "has no lower end, and may be missing or far above the upper end that lowprec gives "
+            "now. For both ends, run the study into another folder."
+        )
+        found.append(Remark(text))
     for status in ("breakdown", "error"):
         if record := first.get(status):
             found.append(Remark(f"The first {status}, case {record['id']}: {record['message']}"))

@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lowprec.bounds.expressions import Expression
-from lowprec.errors import LowprecError, unknown
+from lowprec.errors import LowprecError, choose, unknown
 from lowprec.inputs import true_or_false
 from lowprec.matrices import GALLERY
 from lowprec.problems import PROBLEMS
-from lowprec.studies.judging.claims import EVENTS, Claim, show
+from lowprec.studies.judging.claims import Claim, show
 from lowprec.studies.reading.grid import Grid, read_text, read_values
 from lowprec.studies.reading.options import Options
 from lowprec.studies.reading.settings import ARITHMETIC_DEFAULTS, spelled
-from lowprec.studies.storing.records import FLAT_NAMES
+from lowprec.studies.storing.records import EVENTS, FLAT_NAMES
 
 _RELATIONS = ("at_most", "at_least")
-_KEYS = ("title", "measure", *_RELATIONS, "where")
+_KEYS = ("title", "measure", *_RELATIONS, "where", "breakdown")
 _WHERE_NAMES = {"name": "matrix", "file": "matrix", "seed": "matrix_seed"}
 
 
@@ -40,9 +40,10 @@ def read_claim(
             f"{relations[0]} must be a formula in quotes or a number, not {bound!r}."
         )
     where = _read_where(table.get("where", {}), options)
-    claim = Claim(
-        table["measure"], relations[0], Expression(str(bound)), where, read_text(table, "title")
-    )
+    title, breakdown = read_text(table, "title"), table.get("breakdown")
+    if breakdown is not None:
+        breakdown = choose("breakdown", breakdown, ("refutes", "set-aside"))
+    claim = Claim(table["measure"], relations[0], Expression(str(bound)), where, title, breakdown)
     _check_against(claim, (matrices, arithmetics, options), measures)
     return claim
 
@@ -55,7 +56,8 @@ def _read_where(table: object, options: Options) -> dict[str, list[Any]]:
         values = read_values(key, listed)
         if key in ARITHMETIC_DEFAULTS:
             values = [spelled(key, value) for value in values]
-        elif key in EVENTS:
+        elif str(key).replace("-", "_") in EVENTS:
+            key = key.replace("-", "_")
             values = [true_or_false(key, value) for value in values]
         elif key in ("name", "matrix"):
             names = [str(value).lower().replace("_", "-") for value in values]

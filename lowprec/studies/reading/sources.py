@@ -19,6 +19,7 @@ from lowprec.studies.reading.settings import (
     ARITHMETIC_DEFAULTS,
     unknown_key,
 )
+from lowprec.studies.storing.records import EVENTS
 
 _DIALECT = ("delimiter", "decimal")
 _READING = ("variable", *_DIALECT, "skip_rows", "skip_columns", "layout")
@@ -26,7 +27,7 @@ _ANY_SIZE = 2**200  # m alone stands for a square, so sizes are checked once n h
 _NOT_PARAMETERS = ("name", "seed", "rhs")
 # The other columns of a flat record, which a generator's parameter would overwrite.
 COLUMNS = (
-    *("id", "trial", "status", "message", "overflow", "underflow", "invalid", "t", "u"),
+    *("id", "trial", "status", "message", *EVENTS, "t", "u"),
     *("matrix", "matrix_seed", "matrix_digest", "digest", "rounding_seed"),
     *("growth", "orthogonality", *ARITHMETIC_DEFAULTS),
 )

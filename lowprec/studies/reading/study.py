@@ -13,6 +13,7 @@ from lowprec.inputs import true_or_false, whole_number
 from lowprec.problems import PROBLEMS
 from lowprec.studies.functions.packing import Functions
 from lowprec.studies.judging.claims import Claim
+from lowprec.studies.judging.enclosures import with_lower_ends
 from lowprec.studies.reading.claim_tables import read_claim
 from lowprec.studies.reading.figure_specs import FigureSpec
 from lowprec.studies.reading.files import find_study, read_document
@@ -32,6 +33,20 @@ _KEYS = [
     *("version", "title", "description", "algorithm", "seed", "trials", "measures"),
     *("running_bounds", "matrix", "arithmetic", "options", "claim", "figure"),
 ]
+# A study that lists no measures has them all, and its folder may be older than some.
+_MEASURES_OF_0_1 = {
+    "qr": (
+        *("residual.normwise", "residual.rowwise", "orthogonality", "growth.rowwise"),
+        *("backward.normwise", "backward.columnwise", "backward.rowwise", "backward.entrywise"),
+        *("forward.Q", "forward.R"),
+    ),
+    "lu": (
+        *("backward.normwise", "backward.rowwise", "backward.componentwise"),
+        *("growth", "growth.rowwise", "forward.L", "forward.U"),
+    ),
+    "solve": ("backward.normwise", "backward.rowwise", "backward.componentwise", "forward.x"),
+    "lstsq": ("backward.normwise", "backward.rowwise", "backward.entrywise", "forward.x"),
+}
 
 
 class Study:
@@ -120,23 +135,24 @@ class Study:
                 )
 
     def _measures(self, document: Mapping[str, Any]) -> list[str]:
-        """Those that are listed, and those that a claim or a figure needs."""
+        """Those that are listed, and those that a claim or a figure needs, with lower ends."""
         valid = tuple(PROBLEMS[self.algorithm].measures)
         usual = chosen(None, self.algorithm, document.get("options", {}))
         wanted = read_values("measures", document.get("measures", usual))
         for name in wanted:
             if name not in valid:
                 raise unknown(f"{self.algorithm} measure", name, valid)
-        used = [name for claim in self.claims for name in (claim.measure, *claim.bound.names)]
+        used = [name for claim in self.claims for name in claim.names]
         used += [figure.measure for figure in self.figures]
-        self._needed = used + wanted * ("measures" in document)
-        return [name for name in valid if name in wanted + used]
+        unlisted = _MEASURES_OF_0_1.get(self.algorithm, valid)
+        self._needed = {*used, *(wanted if "measures" in document else unlisted)}
+        needed = with_lower_ends(wanted + used, PROBLEMS[self.algorithm].measures)
+        return [name for name in valid if name in needed]
 
     def fit_stored_measures(self, stored: list[str]) -> None:
-        """Do without the default measures that a release lacked, so that its folders still fit."""
-        later = {"backward.factors", "backward.rowwise_lower", "backward.witness"}
-        lacked = later.difference(stored, self._needed)
-        self.measures = [name for name in self.measures if name not in lacked]
+        """Do without the measures that an earlier release lacked, unless the study names them."""
+        if set(stored) == {name for name in self.measures if name in (*stored, *self._needed)}:
+            self.measures = stored
 
     def to_dict(self) -> dict[str, Any]:
         """The study with one spelling for each value, as a result folder keeps it."""

@@ -10,6 +10,7 @@ import numpy as np
 from lowprec.analysis.labels import BOUND_LABELS, bound_family
 from lowprec.inputs import Array
 from lowprec.studies.judging.claims import Claim, set_aside
+from lowprec.studies.judging.enclosures import caveats, declared_measures, lower_ends
 from lowprec.studies.storing.records import STATUSES, leading_checks, settings_of
 from lowprec.studies.storing.store import Results
 
@@ -48,6 +49,9 @@ class Columns:
         self.status = np.zeros(size, np.int8)
         self.underflow = np.zeros(size, bool)
         self.measures = {name: np.full(size, math.nan) for name in self.study["measures"]}
+        self.declared = declared_measures(self.study["algorithm"])
+        self._lower_names = lower_ends(self.measures, self.declared)
+        self._lower_ends = {name: np.full(size, math.nan) for name in self._lower_names}
         self.claims = [Claim.from_dict(claim) for claim in self.study["claim"]]
         self.claim_bounds = [np.full(size, math.nan) for _ in self.claims]
         self._bounds: dict[str, dict[str, BoundColumn]] = defaultdict(dict)
@@ -69,6 +73,8 @@ class Columns:
     def _add_numbers(self, row: int, record: dict[str, Any], settings: dict[str, Any]) -> None:
         for name, column in self.measures.items():
             column[row] = record["measures"][name]
+        for name, column in self._lower_ends.items():
+            column[row] = record["measures"].get(self._lower_names[name], math.nan)
         for claim, column in zip(self.claims, self.claim_bounds, strict=True):
             if claim.selects(record):
                 column[row] = claim.bound(settings | record["measures"])
@@ -81,6 +87,17 @@ class Columns:
             bound.values[row], bound.applies[row] = check["bound"], check["applies"]
             bound.informative += check["verdict"] != "vacuous" and check["applies"]
             bound.sources[check["source"]] = None
+
+    def lower_end(self, measure: str) -> Array | None:
+        """The lower ends of an enclosure, with 0 for a case that has only the upper; or None."""
+        lower = self._lower_ends.get(measure)
+        if lower is None or np.isnan(lower).all():
+            return None
+        return np.where(np.isnan(self.measures[measure]), math.nan, np.fmax(lower, 0))
+
+    def caveat(self, measure: str) -> str:
+        """How a measure differs from what its name suggests; empty if it does not."""
+        return " ".join(caveats([measure], self.declared))
 
     def bound(self, measure: str, family: str | None = None) -> BoundColumn | None:
         """One family, or that which most often says something; of equals, the best founded."""

@@ -23,6 +23,7 @@ _HEADROOM = 1e7  # a bound farther above the data than this would flatten them
 _MOST_TICKS = 10
 _DASHES = ((5, 2), (1, 1.5), (5, 1.5, 1, 1.5), (2.5, 1.5), (5, 1.5, 1, 1.5, 1, 1.5), (9, 2))
 _UNMET = {"linestyle": "", "marker": "x", "markersize": 4}
+_LOWER_END = {"linewidth": 0.7, "marker": "_", "markersize": 9}
 
 
 class _Limit(NamedTuple):
@@ -99,6 +100,11 @@ class _Curves:
         self.ceiling = float(finite.max(initial=0)) * _HEADROOM or math.inf
         self.in_view: list[Array] = [finite]
         self.marks: dict[str, Any] = {}
+        lower = columns.lower_end(spec.measure)
+        self.enclosed = lower is not None
+        self.lower = self.values if lower is None else lower / self.unit
+        if self.enclosed:
+            self.marks["lower"] = key("lower end of the enclosure", color=GREY, **_LOWER_END)
 
     def picture(self) -> Picture:
         columns, spec = self.columns, self.spec
@@ -121,7 +127,7 @@ class _Curves:
                 notes.append(f"The {limit.description} is not drawn: {self._why_not(limit)}.")
         if shown:
             notes.insert(2, f"Beside it: {'; '.join(shown)}.")
-        view = log_limits(self.in_view)
+        view = log_limits([*self.in_view, *(x.medians(self.lower) for own in lines for x in own)])
         for axes, own in zip(grid, lines, strict=True):
             self._set_scales(axes, view)
             for line in own:
@@ -142,9 +148,10 @@ class _Curves:
 
     def _draw_data(self, axes: Any, line: _Line, view: tuple[float, float]) -> None:
         style = self.styles[line.number] | {"clip_on": False, "zorder": 4}
-        low, middle, high = np.clip(
+        low, lower_middle, middle, high = np.clip(
             [
-                [np.fmin.reduce(self.values[cases]) for cases in line.points],
+                [np.fmin.reduce(self.lower[cases]) for cases in line.points],
+                line.medians(self.lower),
                 line.medians(self.values),
                 [np.fmax.reduce(self.values[cases]) for cases in line.points],
             ],
@@ -156,6 +163,9 @@ class _Curves:
         else:
             axes.vlines(line.x, low, high, color=style["color"])
         axes.plot(line.x, middle, linestyle="-" if joined else "", **style)
+        if self.enclosed:
+            thin = {"color": style["color"], "clip_on": False, "zorder": 3} | _LOWER_END
+            axes.plot(line.x, lower_middle, linestyle="-" if joined else "", **thin)
         if (met := line.any(self.columns.underflow)).any():
             axes.plot(line.x[met], middle[met], linestyle="", **style | {"fillstyle": "full"})
             filled = {"color": GREY, "marker": "o", "markersize": 5, "linestyle": ""}
@@ -270,6 +280,10 @@ class _Curves:
             f"{spec.title}." if spec.title[-1:].isalnum() else spec.title,
             f"The {measure_words(spec.measure)} ({', '.join(fixed)}) against {self.x}"
             + (f": median and range over {pooled}; bounds are medians." if pooled else "."),
+            self.columns.caveat(spec.measure),
+            "Markers are upper ends and dashes lower ends; any range spans both."
+            if self.enclosed
+            else "",
             self.columns.left_out(self.values),
             *(
                 f"{what} ({counted(int(found.sum()), 'case')}) are at the {side} edge."

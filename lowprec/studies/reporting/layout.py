@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from lowprec.errors import LowprecError
 from lowprec.inputs import Array
+from lowprec.studies.judging.enclosures import lower_ends
 from lowprec.studies.reading.figure_specs import FigureSpec
 from lowprec.studies.reporting.columns import Columns
 
@@ -27,7 +28,9 @@ def wanted_figures(columns: Columns) -> list[FigureSpec]:
         keys = {field.name for field in fields(FigureSpec)}  # other releases store more, or fewer
         stored = columns.study["figure"]
         return [FigureSpec(**{key: one[key] for key in keys & set(one)}) for one in stored]
-    first, *others = dict.fromkeys([*(c.measure for c in columns.claims), *columns.measures])
+    drawn_with_another = lower_ends(columns.measures, columns.declared).values()
+    measures = (name for name in columns.measures if name not in drawn_with_another)
+    first, *others = dict.fromkeys([*(claim.measure for claim in columns.claims), *measures])
     return [
         *([FigureSpec(first, x=x) for x in _numeric_axes(columns)] or [FigureSpec(first)]),
         *(FigureSpec(measure) for measure in others),

@@ -13,6 +13,7 @@ from lowprec.display.page import Cell, Number, Table
 from lowprec.inputs import Array
 from lowprec.studies.judging.claims import show
 from lowprec.studies.judging.outcome import StudyOutcome
+from lowprec.studies.judging.verdicts import Verdict
 from lowprec.studies.reporting.columns import Columns, median
 from lowprec.studies.storing.records import flatten
 from lowprec.studies.storing.store import Results
@@ -26,23 +27,31 @@ def claims_table(outcome: StudyOutcome) -> Table:
     rows: list[list[Cell]] = [
         [
             str(number),
-            f"{title} ({verdict.claim})" if (title := verdict.claim.title) else str(verdict.claim),
-            verdict.label,
+            _claim_in_words(verdict),
+            verdict.scope.removesuffix(" cases"),
             f"{verdict.counts['supporting']:,}",
             f"{verdict.counts['refuting']:,}",
             f"{verdict.refuting_underflowed:,}",
-            f"{verdict.counts.total() - verdict.tested:,}",
+            f"{verdict.counts.total() - verdict.tested + verdict.counts['inconclusive']:,}",
             verdict.worst.ratio if verdict.worst else math.nan,
         ]
         for number, verdict in enumerate(outcome.verdicts, 1)
     ]
     caption = (
-        "Claims, and the cases for and against each. Cases that overflowed, broke down, failed or "
-        "had no value count for neither. Underflowed counts those against that met underflow. "
-        "A ratio above 1 refutes the claim."
+        "Claims, and the cases for and against each. Cases that were inconclusive or set aside "
+        "count for neither. Underflowed counts those against that met underflow. The worst ratio "
+        "is at most 1 if the claim is supported."
     )
+    caveats = dict.fromkeys(text for verdict in outcome.verdicts for text in verdict.caveats)
     header = ["", "claim", "verdict", "for", "against", "underflowed", "neither", "worst ratio"]
-    return Table(header, rows, ">p<", caption)
+    return Table(header, rows, ">p<", " ".join([caption, *caveats]))
+
+
+def _claim_in_words(verdict: Verdict) -> str:
+    """With the headline, if that says more than the narrow column of verdicts can."""
+    claim = verdict.claim
+    text = f"{claim.title} ({claim})" if claim.title else str(claim)
+    return text if verdict.headline == verdict.scope else f"{text}. It is {verdict.headline}."
 
 
 def measure_table(columns: Columns, measure: str) -> Table:
@@ -54,6 +63,8 @@ def measure_table(columns: Columns, measure: str) -> Table:
     with np.errstate(all="ignore"):
         if is_error(measure):
             largest["max / u"] = values / columns.u
+        if (lower := columns.lower_end(measure)) is not None:
+            largest["max lower end / u"] = lower / columns.u
         if bound is not None:
             usable = bound.applies & np.isfinite(bound.values)
             largest["max / bound"] = np.where(usable, values / bound.values, math.nan)
@@ -75,6 +86,7 @@ def measure_table(columns: Columns, measure: str) -> Table:
         "finite and its hypotheses hold."
         if bound
         else "",
+        columns.caveat(measure),
         columns.left_out(values),
     ]
     header = [*axes, "cases", "median", *largest]

@@ -8,6 +8,8 @@ from typing import Any
 Record = dict[str, Any]
 
 STATUSES = ("ok", "overflow", "breakdown", "error")
+EVENTS = ("overflow", "underflow", "invalid", "divide_by_zero")
+"""As flat rows and claims name them. A record has hyphens for the underscores."""
 _FIELDS = {
     "id": int,
     "study": str,
@@ -95,6 +97,11 @@ def settings_of(record: Record) -> dict[str, Any]:
     )
 
 
+def events_of(record: Record) -> dict[str, bool]:
+    """Whether each event occurred in a case."""
+    return {event: event.replace("_", "-") in record["events"] for event in EVENTS}
+
+
 def leading_checks(record: Record) -> dict[tuple[str, str], dict[str, Any]]:
     """For each measure and kind of bound, the check that says most.
 
@@ -110,8 +117,7 @@ def leading_checks(record: Record) -> dict[tuple[str, str], dict[str, Any]]:
 def flatten(record: Record) -> dict[str, Any]:
     """A record as one row of numbers, text and booleans."""
     row = {field: record[field] for field in ("id", "trial", "status")} | settings_of(record)
-    row |= {event: event in record["events"] for event in ("overflow", "underflow", "invalid")}
-    row |= record["measures"]
+    row |= events_of(record) | record["measures"]
     for (measure, kind), check in sorted(leading_checks(record).items()):
         row |= {f"{measure}.{kind}.{part}": check[part] for part in ("bound", "verdict", "applies")}
     return row | {"message": record["message"]}
