@@ -14,7 +14,7 @@ from lowprec.matrices.generators import Generator
 from lowprec.matrices.sources import load_file, without_flags
 from lowprec.problems import PROBLEMS
 from lowprec.studies.reading.grid import MAX_POINTS, Block, Grid, Point, read_tables, read_values
-from lowprec.studies.reading.problems import RIGHT_HAND_SIDES, Problem, is_pair, rank, trial_seed
+from lowprec.studies.reading.inputs import RIGHT_HAND_SIDES, Inputs, is_pair, rank, trial_seed
 from lowprec.studies.reading.settings import (
     ARITHMETIC_DEFAULTS,
     unknown_key,
@@ -52,7 +52,7 @@ class MatrixSource:
     ) -> None:
         self._problem, self._has_rhs, self._folder = PROBLEMS[algorithm], has_rhs, folder
         self._loaded, self._generators = loaded, dict[str, Generator]()
-        self._fixed: dict[str, Problem] = {}
+        self._fixed: dict[str, Inputs] = {}
         written = [
             {key: read_values(key, value) for key, value in table.items()}
             for table in read_tables(tables) or [{}]
@@ -72,10 +72,10 @@ class MatrixSource:
     @property
     def digests(self) -> dict[str, str]:
         """The digest of each matrix that was read or given."""
-        return {name: problem.digest for name, problem in self._fixed.items()}
+        return {name: inputs.digest for name, inputs in self._fixed.items()}
 
     def varies(self, point: Point) -> bool:
-        """Whether each trial has a problem of its own."""
+        """Whether each trial has inputs of its own."""
         return point.get("rhs") in RIGHT_HAND_SIDES or (self._seeded(point) and "seed" not in point)
 
     def for_trial(self, point: Point, seed: int, trial: int) -> Point:
@@ -84,22 +84,22 @@ class MatrixSource:
             return point | {"seed": trial_seed("matrix", seed, trial)}
         return point
 
-    def draw(self, point: Point, seed: int, trial: int) -> Problem:
-        """The problem of one trial."""
+    def draw(self, point: Point, seed: int, trial: int) -> Inputs:
+        """The inputs of one trial."""
         point = self.for_trial(point, seed, trial)
         name = point["name"]
         if name in self._fixed:
-            problem = self._fixed[name]
+            inputs = self._fixed[name]
         elif name in self._generators:
-            problem = _generate(self._generators[name], point)
+            inputs = _generate(self._generators[name], point)
         else:
             parameters = {key: point[key] for key in gallery_entry(name).parameters}
-            problem = Problem(gallery(name, **parameters))
+            inputs = Inputs(gallery(name, **parameters))
         if not self._has_rhs:
-            return problem if problem.b is None else Problem(problem.A)
-        if problem.b is not None:
-            return problem
-        return problem.with_rhs(point["rhs"], trial_seed("rhs", seed, trial))
+            return inputs if inputs.b is None else Inputs(inputs.A)
+        if inputs.b is not None:
+            return inputs
+        return inputs.with_rhs(point["rhs"], trial_seed("rhs", seed, trial))
 
     def _seeded(self, point: Point) -> bool:
         if point["name"] in self._fixed:
@@ -200,8 +200,8 @@ class MatrixSource:
         return str(self._folder / os.path.expanduser(path))
 
     def _keep(self, name: str, given: Any) -> None:
-        problem = Problem.of(given, name)
-        if self._fixed.setdefault(name, problem).digest != problem.digest:
+        inputs = Inputs.of(given, name)
+        if self._fixed.setdefault(name, inputs).digest != inputs.digest:
             raise LowprecError(f"{name} stands for two different matrices. Rename one.")
 
     def _given_block(self, table: Block, given: Any) -> Block:
@@ -231,14 +231,14 @@ class MatrixSource:
         return {"name": [family.name]} | parameters | self._rhs(table)
 
 
-def _generate(family: Generator, point: Point) -> Problem:
+def _generate(family: Generator, point: Point) -> Inputs:
     parameters = {key: value for key, value in point.items() if key not in _NOT_PARAMETERS}
     made = family.draw(point.get("seed", 0), parameters)
-    problem = Problem.of(made, "the generator's matrix")
-    for key, size in zip("mn", problem.A.shape, strict=True):
+    inputs = Inputs.of(made, "the generator's matrix")
+    for key, size in zip("mn", inputs.A.shape, strict=True):
         if point.get(key, size) != size:
             raise LowprecError(
-                f"The generator's matrix is {' x '.join(map(str, problem.A.shape))} for {key} = "
+                f"The generator's matrix is {' x '.join(map(str, inputs.A.shape))} for {key} = "
                 f"{point[key]}. m and n always mean its rows and columns: rename the parameter."
             )
-    return problem
+    return inputs

@@ -17,7 +17,7 @@ from lowprec.errors import BreakdownError, LowprecWarning, MachineError
 from lowprec.inputs import Array
 from lowprec.problems import PROBLEMS
 from lowprec.studies.functions.packing import Functions, Named, Packed
-from lowprec.studies.reading.problems import Problem
+from lowprec.studies.reading.inputs import Inputs
 from lowprec.studies.reading.settings import build_arithmetic
 from lowprec.studies.running.faults import describe_error, is_machine_fault
 from lowprec.studies.storing.records import Record, encode
@@ -30,10 +30,10 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Case(NamedTuple):
-    """The start of a record, and the problem; or, if that could not be drawn, the reason."""
+    """The start of a record, and the inputs; or, if they could not be drawn, the reason."""
 
     head: Record
-    problem: Problem | str
+    inputs: Inputs | str
 
 
 class Finished(NamedTuple):
@@ -85,9 +85,9 @@ class Batch:
 
     def _record(self, case: Case, functions: Named) -> Record:
         """The case's result. A fault of the machine is none, and is raised."""
-        if isinstance(case.problem, str):
-            return self._failure(case, "error", case.problem)
-        A, b = case.problem.A, case.problem.b
+        if isinstance(case.inputs, str):
+            return self._failure(case, "error", case.inputs)
+        A, b = case.inputs.A, case.inputs.b
         arithmetic = build_arithmetic(case.head["arithmetic"])
         try:
             problem = PROBLEMS[self.algorithm]

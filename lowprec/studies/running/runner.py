@@ -13,13 +13,13 @@ from lowprec.core.task import Progress
 from lowprec.errors import LowprecError, LowprecWarning
 from lowprec.inputs import whole_number
 from lowprec.studies.judging.outcome import StudyOutcome, find_replays, witnesses
-from lowprec.studies.reading.problems import Problem
+from lowprec.studies.reading.inputs import Inputs
 from lowprec.studies.reading.settings import build_arithmetic, is_random
 from lowprec.studies.reading.study import Study, StudyLike, load_study
 from lowprec.studies.running.cluster import cluster_workers
-from lowprec.studies.running.schedule import CaseProblems, dispatch, remaining_cases
+from lowprec.studies.running.schedule import CaseInputs, dispatch, remaining_cases
 from lowprec.studies.running.workers import ThisProcess, Workers, available_cores, local_workers
-from lowprec.studies.storing.counterexamples import is_saved, save_problem
+from lowprec.studies.storing.counterexamples import is_saved, save_inputs
 from lowprec.studies.storing.store import Results
 from lowprec.studies.storing.writer import (
     appending,
@@ -135,7 +135,7 @@ def run_loaded(
 
 
 def _check_generator(study: Study) -> None:
-    if study.source.generated and CaseProblems(study).digest(0) != CaseProblems(study).digest(0):
+    if study.source.generated and CaseInputs(study).digest(0) != CaseInputs(study).digest(0):
         raise _unrepeatable()
 
 
@@ -186,21 +186,21 @@ def _warn_of_lacking_measures(study: Study) -> None:
 
 def _check_same_matrices(earlier: Results, study: Study) -> None:
     """A generator may have been edited, or a library may draw other numbers than it did."""
-    problems = CaseProblems(study)
+    source = CaseInputs(study)
     for record in earlier:
-        if record["matrix"].get("digest") != problems.digest(record["id"]):
+        if record["matrix"].get("digest") != source.digest(record["id"]):
             raise different_study_error(
                 earlier.folder, f"case {record['id']} now has another matrix"
             )
 
 
 def _conclude(study: Study, results: Results) -> StudyOutcome:
-    outcome, problems = StudyOutcome(results), CaseProblems(study)
+    outcome, source = StudyOutcome(results), CaseInputs(study)
     for record in witnesses(outcome):
         if not is_saved(results.folder, record["id"]):
-            problem = problems.problem(record["id"])
-            if not isinstance(problem, Problem) or problem.digest != record["matrix"]["digest"]:
+            inputs = source.inputs(record["id"])
+            if not isinstance(inputs, Inputs) or inputs.digest != record["matrix"]["digest"]:
                 raise _unrepeatable()
-            save_problem(results.folder, record["id"], problem)
+            save_inputs(results.folder, record["id"], inputs)
     find_replays(outcome)
     return outcome

@@ -13,7 +13,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from lowprec.errors import MachineError
-from lowprec.studies.reading.problems import Problem, trial_seed
+from lowprec.studies.reading.inputs import Inputs, trial_seed
 from lowprec.studies.reading.settings import is_random
 from lowprec.studies.reading.study import Study
 from lowprec.studies.running.cases import Batch, Case
@@ -36,23 +36,23 @@ _DIED = "The worker died each time it took this case: it ran out of memory, cras
 _TIMED_OUT = "Look for a loop that never ends, or raise time_limit (--time-limit)"
 
 
-class CaseProblems:
-    """Draws the problem of any case. It keeps the latest, which the next cases share."""
+class CaseInputs:
+    """Draws the inputs of any case. It keeps the latest, which the next cases share."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
         self._blas = ThreadpoolController()
-        self._latest: tuple[int, Problem | str] | None = None
+        self._latest: tuple[int, Inputs | str] | None = None
 
-    def problem(self, case: int) -> Problem | str:
-        """The problem, or the reason that there is none."""
+    def inputs(self, case: int) -> Inputs | str:
+        """The inputs, or the reason that there are none."""
         study, draw = self._study, case // self._study.variants
         if self._latest is None or self._latest[0] != draw:
             index, trial = divmod(draw, study.trials)
             try:
                 # The last bits of a matrix product can depend on the number of threads.
                 with self._blas.limit(limits=1):
-                    drawn: Problem | str = study.source.draw(
+                    drawn: Inputs | str = study.source.draw(
                         study.source.grid[index], study.seed, trial
                     )
             except Exception as error:
@@ -63,30 +63,30 @@ class CaseProblems:
         return self._latest[1]
 
     def digest(self, case: int) -> str | None:
-        """The digest of that problem, as its record has it."""
-        problem = self.problem(case)
-        return None if isinstance(problem, str) else problem.digest
+        """The digest of those inputs, as their record has it."""
+        inputs = self.inputs(case)
+        return None if isinstance(inputs, str) else inputs.digest
 
 
 def remaining_cases(study: Study, done: Container[int]) -> Iterator[Case]:
     """The cases that are not `done`, each made only when it is asked for."""
-    problems, mark = CaseProblems(study), fingerprint(study.to_dict())
+    source, mark = CaseInputs(study), fingerprint(study.to_dict())
     for case in range(study.cases):
         if case in done:
             continue
         draw, variant = divmod(case, study.variants)
         index, trial = divmod(draw, study.trials)
-        problem = problems.problem(case)
+        inputs = source.inputs(case)
         matrix = study.source.for_trial(study.source.grid[index], study.seed, trial)
-        if isinstance(problem, Problem):
-            m, n = problem.A.shape
-            matrix = matrix | {"m": m, "n": n, "digest": problem.digest}
+        if isinstance(inputs, Inputs):
+            m, n = inputs.A.shape
+            matrix = matrix | {"m": m, "n": n, "digest": inputs.digest}
         arithmetic = study.arithmetics[variant // len(study.options)]
         if is_random(arithmetic):
             arithmetic["seed"] = trial_seed("rounding", study.seed, trial)
         options = study.options[variant % len(study.options)]
         head = {"id": case, "study": mark, "trial": trial}
-        yield Case(head | {"matrix": matrix, "arithmetic": arithmetic, "options": options}, problem)
+        yield Case(head | {"matrix": matrix, "arithmetic": arithmetic, "options": options}, inputs)
 
 
 def dispatch(study: Study, cases: Iterator[Case], count: int, workers: Workers) -> Iterator[bytes]:
@@ -235,7 +235,7 @@ def _take(cases: Iterator[Case], most: int) -> list[Case]:
     taken, entries, deadline = [], 0, time.monotonic() + _BATCH_SECONDS
     for case in cases:
         taken.append(case)
-        entries += case.problem.A.size if isinstance(case.problem, Problem) else 0
+        entries += case.inputs.A.size if isinstance(case.inputs, Inputs) else 0
         if len(taken) == most or entries > _BATCH_ENTRIES or time.monotonic() > deadline:
             break
     return taken

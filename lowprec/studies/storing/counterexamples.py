@@ -7,7 +7,7 @@ from typing import Any
 from lowprec.core.replay import quoted, replay_phrases
 from lowprec.matrices import write_matrix
 from lowprec.problems import PROBLEMS
-from lowprec.studies.reading.problems import Problem
+from lowprec.studies.reading.inputs import Inputs
 from lowprec.studies.reading.settings import build_arithmetic
 from lowprec.studies.storing.records import Record
 
@@ -16,17 +16,17 @@ def _files(case: int) -> tuple[Path, Path]:
     return Path(f"counterexamples/case-{case}.mtx"), Path(f"counterexamples/case-{case}-rhs.mtx")
 
 
-def save_problem(folder: Path, case: int, problem: Problem) -> None:
+def save_inputs(folder: Path, case: int, inputs: Inputs) -> None:
     """Write a case's matrix, and its right-hand side if it has one, exactly."""
     matrix, rhs = (folder / name for name in _files(case))
     matrix.parent.mkdir(exist_ok=True)
-    if problem.b is not None:
-        write_matrix(rhs, problem.b)
-    write_matrix(matrix, problem.A)
+    if inputs.b is not None:
+        write_matrix(rhs, inputs.b)
+    write_matrix(matrix, inputs.A)
 
 
 def is_saved(folder: Path, case: int) -> bool:
-    """Whether `save_problem` has written the case."""
+    """Whether `save_inputs` has written the case."""
     return (folder / _files(case)[0]).exists()
 
 

@@ -18,7 +18,7 @@ def trial_seed(purpose: str, seed: int, trial: int) -> int:
     return int.from_bytes(hashlib.sha256(f"{purpose}:{seed}:{trial}".encode()).digest()[:6], "big")
 
 
-class Problem:
+class Inputs:
     """A matrix before it is rounded, and for a solver its right-hand side.
 
     `digest` is sixteen hexadecimal digits that change if any entry does.
@@ -35,22 +35,22 @@ class Problem:
         self.digest = digest.hexdigest()[:16]
 
     @classmethod
-    def of(cls, given: Any, name: str) -> "Problem":
+    def of(cls, given: Any, name: str) -> "Inputs":
         """A copy of a caller's matrix, or of a tuple (A, b)."""
         A, b = given if is_pair(given) else (given, None)
         A = _copy(as_matrix(A, name))
         return cls(A, None if b is None else _copy(as_vector(b, len(A))))
 
-    def with_rhs(self, kind: str, seed: int) -> "Problem":
+    def with_rhs(self, kind: str, seed: int) -> "Inputs":
         """This matrix with b standard normal, or b = A x for such an x."""
         rng = np.random.default_rng(seed)
         if kind == "random":
-            return Problem(self.A, rng.standard_normal(len(self.A)))
+            return Inputs(self.A, rng.standard_normal(len(self.A)))
         # fsum gives the same bits on every machine, which BLAS does not.
         try:
             with np.errstate(over="raise"):
                 terms = self.A.astype(float) * rng.standard_normal(self.A.shape[1])
-            return Problem(self.A, np.array([math.fsum(row) for row in terms.tolist()]))
+            return Inputs(self.A, np.array([math.fsum(row) for row in terms.tolist()]))
         except ArithmeticError:
             raise LowprecError("b = A x overflows binary64. Scale the matrix down.") from None
 
