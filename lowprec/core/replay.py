@@ -25,15 +25,19 @@ def replay_phrases(
     settings: Mapping[str, Any],
     built_in: bool = True,
     load: Sequence[str] = (),
+    keywords: Mapping[str, float | list[str]] | None = None,
 ) -> list[str]:
     """The command as quoted phrases, each a flag with its value. Defaults are left out.
 
     `files` hold A, and b if there is one. `settings` has the method and its options, and `load`
-    the files that define any functions among them.
+    the files that define any functions among them. Each of the problem's `keywords` has a number,
+    or the files of its arrays.
     """
-    # These would not be read as the start of a path.
-    A, *b = (os.path.join(".", f) if f.startswith(("-", "[", "~")) else f for f in files)
+    A, *b = map(_as_path, files)
     words = [["lowprec", problem, A], *(["--rhs", name] for name in b)]
+    for name, value in (keywords or {}).items():
+        texts = map(_as_path, value) if isinstance(value, list) else [str(value)]
+        words.append([flag(name), *texts])
     words.append(["-p", str(arithmetic.format)])
     words += (["--load", path] for path in load)
     given = arithmetic.to_dict()
@@ -43,12 +47,13 @@ def replay_phrases(
     words += _flags(given, usual | {"accumulate": None})
     declaration, given = PROBLEMS[problem], {k: name_of(v) for k, v in settings.items()}
     if built_in:
-        known = declaration.options_of(declaration.method(given.get("method"))).values()
-        words += _flags(
-            given, {"method": declaration.method().name} | {o.name: o.default for o in known}
+        defaults = declaration.resolve_options(
+            declaration.method(given.get("method")), keywords or {}
         )
+        words += _flags(given, {"method": declaration.method().name} | defaults)
     else:
-        defaults = {"method": None} | {option.name: option.default for option in declaration.common}
+        every = declaration.resolve_options(declaration.method(), keywords or {})
+        defaults = {"method": None} | {o.name: every[o.name] for o in declaration.common}
         words += _flags({key: given[key] for key in defaults if key in given}, defaults)
         words += (
             ["--option", f"{k}={v}"]
@@ -56,6 +61,11 @@ def replay_phrases(
             if k not in defaults and v is not None
         )
     return [" ".join(map(quoted, phrase)) for phrase in words]
+
+
+def _as_path(file: str) -> str:
+    """Some first characters would not be read as the start of a path."""
+    return os.path.join(".", file) if file.startswith(("-", "[", "~")) else file
 
 
 def in_flags(changes: Mapping[str, Any], dropped: Sequence[str]) -> str:

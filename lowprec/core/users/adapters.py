@@ -8,6 +8,7 @@ import numpy as np
 
 from lowprec.arithmetic import Arithmetic
 from lowprec.arrays import Rounded, data_of, on_unit
+from lowprec.core.declarations import Method
 from lowprec.core.events import Events
 from lowprec.core.results import Result
 from lowprec.core.task import MatrixTask, Task
@@ -30,6 +31,21 @@ def on_arrays(function: Callable[..., Any]) -> Callable[..., Result]:
 def natively(function: Callable[..., Any]) -> Callable[..., Result]:
     """A method's function, from one that takes and returns plain arrays of the format's type."""
     return partial(run_function, function, True)
+
+
+def impossible_arithmetic(method: Method, ar: Arithmetic) -> str:
+    """Why a native method cannot run in this arithmetic; empty if it can, or is simulated."""
+    is_native = isinstance(method.function, partial) and method.function.args[1:] == (True,)
+    formats = [name for name in _NATIVE_TYPES if name != "half" or not method.built_in]
+    plain = Arithmetic(ar.format, seed=ar.seed, threads=ar.threads)
+    if not is_native or (str(ar.format) in formats and ar == plain):
+        return ""
+    in_half = method.built_in and str(ar.format) == "half"
+    lacking = "LAPACK has no routines in half. " if in_half else ""
+    return (
+        f"{method.name} runs in the machine's arithmetic, which cannot be ({ar}). {lacking}Use the "
+        f"format {', '.join(formats[:-1])} or {formats[-1]}, with no other setting."
+    )
 
 
 def run_function(
@@ -129,13 +145,8 @@ class NativeConverter(Converter):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        ar = task.ar.arithmetic
-        plain = Arithmetic(ar.format, seed=ar.seed, threads=ar.threads)
-        if str(ar.format) not in _NATIVE_TYPES or ar != plain:
-            raise LowprecError(
-                f"{task.method.name} runs in the machine's arithmetic, which cannot be ({ar}). "
-                "Use the format half, single or double, with no other setting."
-            )
+        if reason := impossible_arithmetic(task.method, task.ar.arithmetic):
+            raise LowprecError(reason)
 
     def enter(self, X: Array) -> Any:
         return np.array(X, _NATIVE_TYPES[str(self.format)], order="C")
