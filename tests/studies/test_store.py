@@ -227,3 +227,20 @@ def test_a_solve_stored_before_backward_factors_existed_still_fits_its_file(tmp_
     claim = {"measure": "backward.factors", "at_most": "u"}
     with pytest.raises(lp.LowprecError, match="the measures changed"):
         lp.run_study(study | {"claim": claim}, tmp_path, jobs=1)
+
+
+def test_an_old_witness_is_an_enclosure_with_no_lower_end(tmp_path):
+    """Release 0.2.0 called the first claim refuted, and the second supported without more."""
+    copy = shutil.copytree(FORMAT_1.with_name("release-0.2.0"), tmp_path / "copy")
+    outcome = lp.run_study(copy / "study.toml", copy, jobs=1)
+    assert [verdict.verdict for verdict in outcome.verdicts] == ["inconclusive", "supported"]
+    assert outcome.verdicts[1].headline.endswith("not tested on lapack")
+    page = lp.write_report(copy).read_text(encoding="utf-8")
+    assert "An earlier release stored 2 of the 2 cases" in page
+
+    results = copy / "results.jsonl"
+    results.write_bytes(results.read_bytes().splitlines(keepends=True)[0])
+    resumed = lp.run_study(copy / "study.toml", copy, jobs=1)
+    assert "An earlier release stored 1 of the 2 cases" in str(resumed)
+    assert resumed.to_dict()["without_lower_end"] == {"backward.rowwise": 1}
+    assert ["backward.rowwise_lower" in row for row in lp.load_results(copy)] == [False, True]

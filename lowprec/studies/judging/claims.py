@@ -67,8 +67,10 @@ def conditions(where: Mapping[str, list[Any]]) -> str:
     """Settings in words, with numbers as a study file has them: "kappa = 1e8 or 1e9"."""
 
     def short(value: object) -> str:
-        text = show(value)
-        return re.sub(r"e\+?(-?)0*", r"e\1", text) if isinstance(value, float) else text
+        if not isinstance(value, float):
+            return show(value)
+        text = f"{value:.0e}" if re.fullmatch("10{3,}", show(value)) else show(value)
+        return re.sub(r"e\+?(-?)0*", r"e\1", text)
 
     return " and ".join(f"{key} = {' or '.join(map(short, where[key]))}" for key in where)
 

@@ -10,6 +10,7 @@ from lowprec.core.users.functions import name_of, renamed
 from lowprec.errors import LowprecError, brief
 from lowprec.problems import PROBLEMS
 from lowprec.studies.reading.grid import Block, Grid, Point, read_values
+from lowprec.studies.reading.keywords import Keywords
 from lowprec.studies.reading.settings import check_keys
 
 
@@ -25,7 +26,9 @@ class Options(Grid):
         algorithm: str,
         loaded: Mapping[str, Callable[..., Any]],
         taken: Collection[str],
+        keywords: Keywords,
     ) -> None:
+        self.keywords = keywords
         self._problem, self._loaded, self._taken = PROBLEMS[algorithm], loaded, taken
         self.methods: dict[str, Method] = {}
         self.functions: dict[str, Callable[..., Any]] = {}
@@ -38,13 +41,15 @@ class Options(Grid):
     def _block(self, table: Mapping[str, Any]) -> Block:
         names = [self._method(given) for given in read_values("method", table.get("method"))]
         methods = [self.methods[name] for name in names]
+        columns = self.keywords.columns
         if all(method.built_in for method in methods):
-            check_keys(table, self._problem.option_names, self._problem.name)
+            check_keys(table, [*self._problem.option_names, *columns], self._problem.name)
         block = {"method": names} if "method" in table else {}
-        for key in table.keys() - {"method"}:
+        for key in table.keys() - {"method", *columns}:
             for method in methods:
                 block[key] = [self._value(method, key, x) for x in read_values(key, table[key])]
-        return {key: block[key] for key in table}
+        block |= {key: self.keywords.read(key, table[key]) for key in table if key in columns}
+        return {columns.get(key, key): block[key] for key in table}
 
     def _method(self, given: Any) -> str:
         given = self._loaded.get(given, given) if isinstance(given, str) else given
@@ -107,7 +112,7 @@ class Options(Grid):
 
     def _complete_point(self, point: Point) -> Point:
         method = self.methods[point.get("method", self._problem.method().name)]
-        defaults = self._problem.resolve_options(method, {})
+        defaults = self._problem.resolve_options(method, self.keywords.of(point))
         if not method.built_in:  # the function itself supplies those that a record cannot hold
             defaults = {k: v for k, v in defaults.items() if _is_plain(v) and k not in self._taken}
         return {"method": method.name} | defaults | point

@@ -84,12 +84,13 @@ def spelled(key: str, value: Any) -> Any:
 
 def unknown_key(key: str, valid: list[str], algorithm: str) -> LowprecError:
     """The error for a key that its table does not have, which may belong in another."""
+    problem = PROBLEMS[algorithm]
     homes = {
         "at the top of the file, before any table": (
             ("title", "description", "algorithm", "seed", "trials", "measures")
         ),
         "in [arithmetic]": ARITHMETIC_DEFAULTS,
-        "in [options]": PROBLEMS[algorithm].option_names,
+        "in [options]": [*problem.option_names, *(keyword.name for keyword in problem.keywords)],
     }
     for home, keys in homes.items():
         if key in keys:

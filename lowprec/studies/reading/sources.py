@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -66,7 +67,8 @@ class MatrixSource:
             blocks = [self._given_block(written[0], given)]
         else:
             blocks = [block for table in written for block in self._written_blocks(table)]
-        self.generated = bool(self._generators)
+        self.generated = set(self._generators)
+        """The names that stand for a user's function."""
         self.grid = Grid(blocks, self._complete)
 
     @property
@@ -117,7 +119,6 @@ class MatrixSource:
             sized = "n" in values
             shape = (values.get("m", values["n"]), values["n"]) if sized else gallery(name).shape
         if shape is not None:
-            self._problem.task.check_shape(self._problem, name, *shape)
             point = {"name": name, "m": shape[0], "n": shape[1]} | point
         if self._has_rhs:
             has_b = name in self._fixed and self._fixed[name].b is not None
@@ -229,6 +230,17 @@ class MatrixSource:
         if "seed" in table:
             parameters["seed"] = [whole_number("seed", seed, 0) for seed in table["seed"]]
         return {"name": [family.name]} | parameters | self._rhs(table)
+
+
+def parameter_names(tables: object) -> set[str]:
+    """The keys of [matrix], and those that the gallery fills in."""
+    names = set()
+    for table in read_tables(tables):
+        names |= set(table)
+        for name in read_values("name", table.get("name")):
+            with suppress(LowprecError):  # it may be a user's function
+                names |= set(gallery_entry(name).defaults)
+    return names
 
 
 def _generate(family: Generator, point: Point) -> Inputs:

@@ -1,14 +1,21 @@
 """A study, checked in full before any work."""
 
+import warnings
+from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from lowprec.analysis.checks import is_error
 from lowprec.analysis.driver import MAX_ANALYZED, chosen
-from lowprec.errors import LowprecError, choose, unknown
+from lowprec.core.task import prepare
+from lowprec.core.users.adapters import impossible_arithmetic
+from lowprec.errors import BreakdownError, LowprecError, LowprecWarning, choose, unknown
 from lowprec.inputs import true_or_false, whole_number
 from lowprec.problems import PROBLEMS
 from lowprec.studies.functions.packing import Functions
@@ -18,9 +25,10 @@ from lowprec.studies.reading.claim_tables import read_claim
 from lowprec.studies.reading.figure_specs import FigureSpec
 from lowprec.studies.reading.files import find_study, read_document
 from lowprec.studies.reading.grid import read_tables, read_text, read_values, within
+from lowprec.studies.reading.keywords import Keywords
 from lowprec.studies.reading.options import Options
-from lowprec.studies.reading.settings import arithmetic_grid, check_keys
-from lowprec.studies.reading.sources import COLUMNS, MatrixSource
+from lowprec.studies.reading.settings import arithmetic_grid, build_arithmetic, check_keys
+from lowprec.studies.reading.sources import COLUMNS, MatrixSource, parameter_names
 from lowprec.studies.storing.records import FLAT_NAMES
 from lowprec.studies.storing.store import MAX_CASES
 from lowprec.version import __version__
@@ -88,9 +96,13 @@ class Study:
         with within("In [arithmetic]"):
             self.arithmetics = arithmetic_grid(document.get("arithmetic", {}), algorithm)
             axes = self.arithmetics.check()
+        with within("In [matrix]"):
+            parameters = parameter_names(document.get("matrix", {}))
         with within("In [options]"):
             tables = read_tables(document.get("options", {})) or [{}]
-            self.options = Options(tables, algorithm, functions or {}, (*COLUMNS, "m", "n"))
+            self.keywords = Keywords(PROBLEMS[algorithm], folder, parameters)
+            taken = (*COLUMNS, "m", "n")
+            self.options = Options(tables, algorithm, functions or {}, taken, self.keywords)
             axes += self.options.check()
             self.functions = Functions(self.options.functions)
         with within("In [matrix]"):
@@ -123,6 +135,41 @@ class Study:
         self.running_bounds = None if asked is None else true_or_false("running_bounds", asked)
         if any(map(is_error, self.measures)):
             self._check_sizes()
+        self._check_shapes()
+        self._check_arithmetics()
+
+    def _check_shapes(self) -> None:
+        """Refuse a shape that the problem does not take, or that a keyword does not fit."""
+        problem, columns = PROBLEMS[self.algorithm], self.keywords.columns.values()
+        written = (tuple((k, point[k]) for k in columns if k in point) for point in self.options)
+        calls = [self.keywords.of(dict(pairs)) for pairs in dict.fromkeys(written)]
+        sized = (p for p in self.source.grid if type(p.get("m")) is type(p.get("n")) is int)
+        for (m, n), name in {(p["m"], p["n"]): p["name"] for p in sized}.items():
+            for keywords in calls:
+                if keywords:  # the task judges them, and they may add rows
+                    inputs = [np.ones(operand.shapes(m, n)[0]) for operand in problem.inputs]
+                    with within(f"In [options], for {name}"), suppress(BreakdownError):
+                        prepare(problem, inputs, "double", **keywords)
+                elif name not in self.source.generated:
+                    with within("In [matrix]"):
+                        problem.task.check_shape(problem, name, m, n)
+
+    def _check_arithmetics(self) -> None:
+        """Say once what would fail case after case. A study is refused only if none could run."""
+        methods, failing = Counter(point["method"] for point in self.options), Counter[str]()
+        for arithmetic in map(build_arithmetic, self.arithmetics):
+            for name, count in methods.items():
+                if reason := impossible_arithmetic(self.options.methods[name], arithmetic):
+                    failing[reason] += count * self.cases // self.variants
+        if failing.total() == self.cases:
+            raise LowprecError(f"No case can run. {next(iter(failing))}")
+        if failing:
+            warnings.warn(
+                f"{failing.total():,} of the {self.cases:,} cases cannot run, and will count as "
+                f"failed. {next(iter(failing))}",
+                LowprecWarning,
+                stacklevel=5,
+            )
 
     def _check_sizes(self) -> None:
         """Each case would be refused by `analyze`, but only after it had been factored."""
@@ -137,7 +184,8 @@ class Study:
     def _measures(self, document: Mapping[str, Any]) -> list[str]:
         """Those that are listed, and those that a claim or a figure needs, with lower ends."""
         valid = tuple(PROBLEMS[self.algorithm].measures)
-        usual = chosen(None, self.algorithm, document.get("options", {}))
+        given = {name for point in self.options for name in self.keywords.of(point)}
+        usual = chosen(None, self.algorithm, given)
         wanted = read_values("measures", document.get("measures", usual))
         for name in wanted:
             if name not in valid:
@@ -165,7 +213,7 @@ class Study:
             "measures": self.measures,
             "running_bounds": self.running_bounds,
             "matrix": self.source.grid.blocks,
-            "inputs": self.source.digests,
+            "inputs": self.source.digests | self.keywords.digests,
             "arithmetic": self.arithmetics.blocks,
             "options": self.options.blocks,
             "load": self.load,

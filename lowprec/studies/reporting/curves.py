@@ -281,7 +281,7 @@ class _Curves:
             f"The {measure_words(spec.measure)} ({', '.join(fixed)}) against {self.x}"
             + (f": median and range over {pooled}; bounds are medians." if pooled else "."),
             self.columns.caveat(spec.measure),
-            "Markers are upper ends and dashes lower ends; any range spans both."
+            "Markers are upper ends, thin strokes are lower ends, and any range spans both."
             if self.enclosed
             else "",
             self.columns.left_out(self.values),

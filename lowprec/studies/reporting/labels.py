@@ -49,6 +49,8 @@ _PATTERNS = {
 _PHRASES = {
     ("pivoting", "none"): "no pivoting",
     ("scale", "none"): "no scaling",
+    ("weights", "none"): "no weights",
+    ("constraints", "none"): "no constraints",
     ("accumulate", "none"): "no accumulator",
     ("rounding", "nearest"): "rounding to nearest",
     ("sort_rows", "true"): "rows sorted",

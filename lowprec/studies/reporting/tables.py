@@ -28,11 +28,10 @@ def claims_table(outcome: StudyOutcome) -> Table:
         [
             str(number),
             _claim_in_words(verdict),
-            verdict.scope.removesuffix(" cases"),
+            verdict.scope.removesuffix(" cases").removesuffix(" case"),
             f"{verdict.counts['supporting']:,}",
             f"{verdict.counts['refuting']:,}",
             f"{verdict.refuting_underflowed:,}",
-            f"{verdict.counts.total() - verdict.tested + verdict.counts['inconclusive']:,}",
             verdict.worst.ratio if verdict.worst else math.nan,
         ]
         for number, verdict in enumerate(outcome.verdicts, 1)
@@ -43,7 +42,7 @@ def claims_table(outcome: StudyOutcome) -> Table:
         "is at most 1 if the claim is supported."
     )
     caveats = dict.fromkeys(text for verdict in outcome.verdicts for text in verdict.caveats)
-    header = ["", "claim", "verdict", "for", "against", "underflowed", "neither", "worst ratio"]
+    header = ["", "claim", "verdict", "for", "against", "underflowed", "worst ratio"]
     return Table(header, rows, ">p<", " ".join([caption, *caveats]))
 
 

@@ -12,18 +12,21 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from lowprec.analysis import Report, analyze
+from lowprec.core.results import Result
 from lowprec.core.task import prepare
 from lowprec.errors import BreakdownError, LowprecWarning, MachineError
-from lowprec.inputs import Array
+from lowprec.inputs import Array, is_finite
 from lowprec.problems import PROBLEMS
 from lowprec.studies.functions.packing import Functions, Named, Packed
 from lowprec.studies.reading.inputs import Inputs
+from lowprec.studies.reading.keywords import keywords_by_column
 from lowprec.studies.reading.settings import build_arithmetic
 from lowprec.studies.running.faults import describe_error, is_machine_fault
 from lowprec.studies.storing.records import Record, encode
 from lowprec.version import __version__
 
 PROFILE_LENGTH = 100
+_CAUSES = {"divide-by-zero": "a division by zero", "invalid": "an invalid operation"}
 
 # Arb's precision belongs to the whole process, so the threads of a Dask worker must take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -34,6 +37,8 @@ class Case(NamedTuple):
 
     head: Record
     inputs: Inputs | str
+    keywords: dict[str, Any]
+    """Those of the problem, such as weights."""
 
 
 class Finished(NamedTuple):
@@ -91,12 +96,15 @@ class Batch:
         arithmetic = build_arithmetic(case.head["arithmetic"])
         try:
             problem = PROBLEMS[self.algorithm]
-            options = problem.bind(case.head["options"], functions)
+            given = case.head["options"]
+            keywords = keywords_by_column(problem, given)
+            options = {name: value for name, value in given.items() if name not in keywords}
+            options = problem.bind(options, functions) | case.keywords
             inputs = [A, b] if problem.takes_rhs(options.get("method")) else [A]
             result = prepare(problem, inputs, arithmetic, **options).result()
-            return case.head | _findings(
-                analyze(result, self.measures, running_bounds=self.running_bounds), A
-            )
+            report = analyze(result, self.measures, running_bounds=self.running_bounds)
+            weighted = result.inputs[problem.inputs[0].name][: len(A)] if case.keywords else A
+            return case.head | _status(result, report) | _findings(report, weighted)
         except (Exception, SystemExit) as error:
             if is_machine_fault(error):
                 raise
@@ -104,10 +112,23 @@ class Batch:
             return self._failure(case, status, describe_error(error))
 
 
-def _findings(report: Report, A: Array) -> dict[str, Any]:
+def _status(result: Result, report: Report) -> dict[str, Any]:
+    """A finite result is judged by its measures, unless something overflowed on the way."""
     events: dict[str, int] = {}
     for seen in filter(None, (report.run.Q_events, report.run.events)):
         events |= seen.first
+    status, message = "ok", ""
+    cause = next((name for name in events if name in _CAUSES), None)
+    if "overflow" in events:
+        status = "overflow"
+    elif cause and not all(is_finite(np.asarray(X)).all() for X in result.outputs.values()):
+        status = "breakdown"
+        message = f"The result is not finite, after {_CAUSES[cause]}{result.events.line_of(cause)}."
+    return {"status": status, "message": message, "events": dict(sorted(events.items()))}
+
+
+def _findings(report: Report, A: Array) -> dict[str, Any]:
+    """The profile of errors has the rows of A, and none that constraints add."""
     profiles = {}
     if report.row_errors is not None:
         largest_first = np.argsort(-abs(A).max(axis=1), kind="stable")
@@ -115,9 +136,6 @@ def _findings(report: Report, A: Array) -> dict[str, Any]:
     if report.growth_by_stage is not None:
         profiles["growth"] = _profile(report.growth_by_stage)
     return {
-        "status": "overflow" if events.keys() & {"overflow", "invalid"} else "ok",
-        "message": "",
-        "events": dict(sorted(events.items())),
         "measures": report.measures | dict.fromkeys(report.omitted, math.nan),
         "checks": [asdict(check) for check in report.checks],
         "profiles": profiles,

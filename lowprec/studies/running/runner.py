@@ -201,6 +201,6 @@ def _conclude(study: Study, results: Results) -> StudyOutcome:
             inputs = source.inputs(record["id"])
             if not isinstance(inputs, Inputs) or inputs.digest != record["matrix"]["digest"]:
                 raise _unrepeatable()
-            save_inputs(results.folder, record["id"], inputs)
+            save_inputs(results.folder, record, inputs, study)
     find_replays(outcome)
     return outcome

@@ -13,6 +13,8 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from lowprec.errors import MachineError
+from lowprec.problems import PROBLEMS
+from lowprec.studies.judging.enclosures import with_lower_ends
 from lowprec.studies.reading.inputs import Inputs, trial_seed
 from lowprec.studies.reading.settings import is_random
 from lowprec.studies.reading.study import Study
@@ -86,7 +88,8 @@ def remaining_cases(study: Study, done: Container[int]) -> Iterator[Case]:
             arithmetic["seed"] = trial_seed("rounding", study.seed, trial)
         options = study.options[variant % len(study.options)]
         head = {"id": case, "study": mark, "trial": trial}
-        yield Case(head | {"matrix": matrix, "arithmetic": arithmetic, "options": options}, inputs)
+        head |= {"matrix": matrix, "arithmetic": arithmetic, "options": options}
+        yield Case(head, inputs, study.keywords.of(options))
 
 
 def dispatch(study: Study, cases: Iterator[Case], count: int, workers: Workers) -> Iterator[bytes]:
@@ -142,8 +145,10 @@ def dispatch(study: Study, cases: Iterator[Case], count: int, workers: Workers) 
 
 
 def _batch(study: Study, cases: list[Case]) -> Batch:
+    # An older folder lists no lower ends. Its new cases have them, which tells the two kinds apart.
+    measures = with_lower_ends(study.measures, PROBLEMS[study.algorithm].measures)
     return Batch(
-        study.algorithm, study.measures, cases, __version__, study.functions, study.running_bounds
+        study.algorithm, measures, cases, __version__, study.functions, study.running_bounds
     )
 
 
