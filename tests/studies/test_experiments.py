@@ -11,6 +11,7 @@ NAMES = [path.stem for path in sorted(Path(__file__).parents[2].glob("experiment
 @pytest.mark.parametrize("name", NAMES)
 def test_the_first_trial_of_a_shipped_study_supports_its_claims(name, tmp_path):
     outcome = lp.run_study(read_document(find_study(name)) | {"trials": 1}, tmp_path, jobs=1)
-    expected = {"ok", "breakdown"} if name == "orthogonality" else {"ok"}  # Cholesky's
+    uses_cholesky = name in ("orthogonality", "rowwise-least-squares")
+    expected = {"ok", "breakdown"} if uses_cholesky else {"ok"}
     assert set(outcome.statuses) == expected
     assert {verdict.verdict for verdict in outcome.verdicts} == {"supported"}
