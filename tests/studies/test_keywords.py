@@ -9,6 +9,8 @@ from typer.testing import CliRunner
 
 import lowprec as lp
 from lowprec.cli import app
+from lowprec.core.users.adapters import impossible_arithmetic
+from lowprec.problems import PROBLEMS
 from lowprec.studies.reading.study import load_study
 
 A, B, D = np.array([[1.0, 2], [3, 5], [7, 4]]), [[1, 1]], [1]
@@ -118,3 +120,17 @@ def test_a_native_method_in_another_arithmetic_is_said_once(method, setting, val
     assert len(caught) == 1
     with pytest.raises(lp.LowprecError, match=r"No case can run.* machine's arithmetic"):
         load_study(study | {"arithmetic": {setting: values[0]}})
+
+
+def test_every_lapack_method_is_known_to_be_native():
+    for problem in PROBLEMS.values():
+        for name, method in problem.methods.items():
+            reason = impossible_arithmetic(method, lp.Arithmetic("half"))
+            assert bool(reason) == (name == "lapack"), (problem.name, name)
+
+
+def test_the_constrained_measures_come_with_constraints():
+    study = {"algorithm": "lstsq", "options": [{"weights": W}, {"constraints": "none"}]}
+    assert "forward.constrained" not in load_study(study, A).measures
+    study["options"].append({"constraints": (B, D)})
+    assert "forward.constrained" in load_study(study, A).measures

@@ -70,7 +70,7 @@ class CholeskyMeasures(MatrixMeasures):
         roots = Enclosure.of(roots) if isinstance(self.A, Enclosure) else roots
         return sizes.largest_ratio(self.dA, roots[:, None] * roots)
 
-    @measured()
+    @measured(caveat="is relative to |L||L'|, which may be far larger than |A|")
     def backward_componentwise(self) -> float:
         """max |dA|ᵢⱼ / (|L||Lᵀ|)ᵢⱼ."""
         return sizes.largest_ratio(self.dA, self.product_of_moduli)

@@ -11,6 +11,8 @@ from lowprec.inputs import Array, as_fractions
 from lowprec.problems.function.reference import HighPrecision, Reference, ratio, relative_norm
 from lowprec.problems.function.running import is_discrete
 
+_UNCERTIFIED = "is against a run in high precision, which is not certified"
+
 
 class FunctionMeasures(Measures):
     """Each output is measured apart, and the worst counts."""
@@ -55,12 +57,12 @@ class FunctionMeasures(Measures):
             for X, Y in zip(exact, computed, strict=True)
         ]
 
-    @measured()
+    @measured(caveat=_UNCERTIFIED)
     def forward_normwise(self) -> float:
         """||value - f||_F / ||f||_F, where f is the reference."""
         return max(relative_norm(D, X) for D, X in self._differences)
 
-    @measured()
+    @measured(caveat=_UNCERTIFIED)
     def forward_entrywise(self) -> float:
         """max_i |value_i - f_i| / |f_i|."""
         pairs = [pair for D, X in self._differences for pair in zip(D, X, strict=True)]

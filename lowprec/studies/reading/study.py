@@ -25,7 +25,7 @@ from lowprec.studies.reading.claim_tables import read_claim
 from lowprec.studies.reading.figure_specs import FigureSpec
 from lowprec.studies.reading.files import find_study, read_document
 from lowprec.studies.reading.grid import read_tables, read_text, read_values, within
-from lowprec.studies.reading.keywords import Keywords
+from lowprec.studies.reading.keywords import ABSENT, Keywords
 from lowprec.studies.reading.options import Options
 from lowprec.studies.reading.settings import arithmetic_grid, build_arithmetic, check_keys
 from lowprec.studies.reading.sources import COLUMNS, MatrixSource, parameter_names
@@ -184,7 +184,7 @@ class Study:
     def _measures(self, document: Mapping[str, Any]) -> list[str]:
         """Those that are listed, and those that a claim or a figure needs, with lower ends."""
         valid = tuple(PROBLEMS[self.algorithm].measures)
-        given = {name for point in self.options for name in self.keywords.of(point)}
+        given = {k for point in self.options for k in point if point[k] not in (None, ABSENT)}
         usual = chosen(None, self.algorithm, given)
         wanted = read_values("measures", document.get("measures", usual))
         for name in wanted:
