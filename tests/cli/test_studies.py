@@ -56,7 +56,8 @@ def test_a_false_claim_exits_1_and_replays_to_the_bit(algorithm, arithmetic, opt
     (claim,) = json.loads(result.stdout)["claims"]
     assert claim["verdict"] == "refuted"
     replayed = lowprec(*shlex.split(claim["replay"])[1:], "--json")
-    assert json.loads(replayed.stdout)["measures"]["backward.rowwise"] == claim["worst"]["value"]
+    refuting = "backward.rowwise_lower" if algorithm == "lstsq" else "backward.rowwise"
+    assert json.loads(replayed.stdout)["measures"][refuting] == claim["worst"]["value"]
 
 
 def test_bad_input_exits_2_before_any_work():

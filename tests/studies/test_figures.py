@@ -168,3 +168,18 @@ def test_a_bound_that_covers_only_some_series_has_their_colours(tmp_path, draw):
     lp.run_study(study, tmp_path, jobs=1)
     *bounds, _, rook, complete = draw(tmp_path, "growth.rowwise")[0].lines
     assert [line.get_color() for line in bounds] == [rook.get_color(), complete.get_color()]
+
+
+def test_both_ends_of_an_enclosure_are_drawn(tmp_path, draw):
+    study = {
+        "algorithm": "lstsq",
+        "measures": "backward.rowwise",
+        "matrix": {"name": "van-loan", "mu": [10, 1000]},
+        "arithmetic": {"format": "single"},
+    }
+    lp.run_study(study, tmp_path, jobs=1)
+    axes, labels, _ = draw(tmp_path, "backward.rowwise", bounds=[])
+    rows = lp.load_results(tmp_path)
+    ends = [[row[name] for row in rows] for name in ("backward.rowwise", "backward.rowwise_lower")]
+    assert [list(line.get_ydata()) for line in axes.lines] == ends
+    assert "lower end of the enclosure" in labels

@@ -194,7 +194,8 @@ class Verdict:
         values = {i: list(dict.fromkeys(point[i] for point in own)) for i in range(len(self.axes))}
         where = {i: listed for i, listed in values.items() if len(listed) <= _MOST_NAMED}
         count, among = own.total(), cases_at(where)
-        for axis in reversed(list(where)):
+        # Of settings that go together, the method tells most, so it is the last to be dropped.
+        for axis in sorted(where, key=lambda i: (self.axes[i] == "method", -i)):
             if cases_at(fewer := {i: where[i] for i in where if i != axis}) == among:
                 where = fewer
         place = f" at {conditions({self.axes[i]: where[i] for i in where})}" if where else ""

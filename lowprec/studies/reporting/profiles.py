@@ -11,6 +11,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
 from lowprec.analysis.labels import measure_label
+from lowprec.analysis.measures import Measures
 from lowprec.display.figures import COLOUR_MAP, key, new_figure, series_styles, styled
 from lowprec.inputs import Array
 from lowprec.studies.reading.figure_specs import FigureSpec
@@ -101,6 +102,8 @@ def _heat_map(columns: Columns, shape: Group, worst: _Worst, width: float | None
     axes.invert_yaxis()
     axes.grid(False)
     notes = _notes(columns, shape, worst, "Error of each row")
+    if (rowwise := columns.declared.get(Measures.rowwise)) and rowwise.upper_bound:
+        notes.append("These are a witness's errors, and the least possible may be smaller.")
     if (worst.values == 0).any():
         notes.append("Exact zeros have the darkest colour.")
     if np.isnan(worst.values).any():
