@@ -20,6 +20,7 @@ PARTS = [
     "progress",
     "large",
     "rowwise",
+    "rank",
     "engines",
     "running",
     "sizes",

@@ -28,6 +28,8 @@ class Run:
     method: str | None = None
     native: bool = False
     notes: dict[str, str] = field(default_factory=dict)
+    rank: int | None = None
+    """The numerical rank, if the method finds one."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values. Events map to their first stage, counted from 0."""
@@ -45,6 +47,7 @@ class Run:
             "Q_events": self.Q_events and self.Q_events.first,
             "xi": self.xi,
             "notes": self.notes,
+            "rank": self.rank,
         }
 
 
@@ -63,4 +66,5 @@ def describe(result: Result, deferred: bool = False, notes: dict[str, str] | Non
         result.method or None,
         result.native,
         result.notes | (notes or {}),
+        getattr(result, "rank", None),
     )

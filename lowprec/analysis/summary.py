@@ -328,6 +328,7 @@ class Summary:
             and self.stable["normwise"]
             and not explained
             and name != _CONSTRAINED
+            and self._result.is_unique
         ):
             ratio = plain_number(errors[name] / backward)
             yield (

@@ -134,6 +134,8 @@ class Method:
     """The settings of an `Arithmetic` that change nothing in it."""
     input_count: int | None = None
     """How many inputs it takes, if not all those of its problem."""
+    refuses_wide: bool = False
+    """Whether it needs m >= n, although its problem does not."""
     users_function: Callable[..., Any] | None = None
     """What a user gave as the method."""
     required_keywords: tuple[str, ...] | None = ()

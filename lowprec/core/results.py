@@ -149,6 +149,11 @@ class Result(Displayed, ABC):
         """All that is needed to check the result elsewhere."""
         return self.inputs | self.outputs
 
+    @property
+    def is_unique(self) -> bool:
+        """False if it is one of many answers, so that a backward error does not bound the rest."""
+        return True
+
     def remarks(self) -> list[str]:
         """Short sentences that a summary must add to its verdict."""
         return []
@@ -297,6 +302,8 @@ class Solution(MatrixResult):
     work = "The solve"
     defect: ClassVar[str]
     """What A is called if the solution is not unique."""
+    other_methods: ClassVar[str] = ""
+    """A sentence on those that take such an A."""
     x: Array
     """The solution of the caller's problem."""
     y: Array = field(repr=False)
@@ -337,11 +344,15 @@ class Solution(MatrixResult):
 
     def cautions(self, scaling: str = "") -> Iterator[str]:
         yield from super().cautions(scaling)
+        yield from self.doubts_of_rank()
+
+    def doubts_of_rank(self) -> Iterator[str]:
+        """The warning that the solution may not be unique."""
         if is_rank_deficient(self.A, fmt := self.arithmetic.format):
             yield (
                 f"A is {self.defect} to working precision in {fmt}, even with its rows and "
                 "columns scaled, so x may have no correct digit. Remove dependent columns, or "
-                "use more precision."
+                f"use more precision.{self.other_methods}"
             )
 
     def page(self) -> Page:
@@ -414,7 +425,7 @@ class Factorization(MatrixResult, Generic[SolutionT]):
             raise BreakdownError(
                 f"A is {kind.defect} in {self.arithmetic.format}: the pivot at stage "
                 f"{zeros[0] + 1} (column {self.col_perm[zeros[0]] + 1}) is zero. Remove dependent "
-                "columns, or use a format with more precision or range."
+                f"columns, or use a format with more precision or range.{kind.other_methods}"
             )
         y = np.empty_like(z)
         y[self.col_perm] = substitution(rhs.ar, U, z, lower=False)

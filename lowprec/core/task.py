@@ -65,8 +65,17 @@ class Task(ABC):
         """Refuse bad input, and round the rest."""
 
     @classmethod
-    def check_shape(cls, problem: Problem[Any], name: str, m: int, n: int) -> None:
-        """Refuse a first input of this shape, if the problem does not take it."""
+    def check_shape(
+        cls, problem: Problem[Any], name: str, m: int, n: int, method: Any = None
+    ) -> None:
+        """Refuse a first input of this shape, if the problem or the method does not take it."""
+        if m < n and (chosen := problem.method(method)).refuses_wide:
+            able = " or ".join(other.name for other in problem.built_in if not other.refuses_wide)
+            raise LowprecError(
+                f"{name} is {m} x {n}: with fewer rows than columns the solution is not unique, "
+                f"and {chosen.name} cannot choose one. Use the method {able}, add rows or "
+                "constraints, or check that it is not transposed."
+            )
         if problem.inputs[0].shape == "nn" and m != n:
             others = ", or use lstsq" if problem.has_rhs and m > n else ""
             raise LowprecError(
@@ -145,7 +154,7 @@ class MatrixTask(Task):
         if kept:
             named = self._named | {k: v for k, v in self.keywords.items() if v is not None}
             self.call = Call(self.problem.name, [A] if b is None else [A, b], named, self._given)
-        self.check_shape(self.problem, "A", *self._given[0].shape)
+        self.check_shape(self.problem, "A", *self._given[0].shape, method=self.method)
         self._round(*self._given)
 
     def posed(self, A: Array, b: Array | None) -> tuple[Array, Array | None, Array | None]:

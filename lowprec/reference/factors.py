@@ -121,7 +121,7 @@ def constrained_lstsq(A: Array, b: Array, B: Array, d: Array) -> Balls | None:
     try:
         x = from_arb_mat(as_arb_mat(balls(K)).solve(as_arb_mat(balls(g))))[:n]
     except ZeroDivisionError:
-        if not _has_dependent_columns(np.vstack([A, B])):
+        if not has_dependent_columns(np.vstack([A, B])):
             return None
         raise BreakdownError(
             "A and B have a common null vector, so the constrained solution is not unique. "
@@ -198,13 +198,14 @@ def _is_orthogonal(b: Array, A: Array) -> bool:
     return not any((rationals(b[None]) * rationals(A)).entries())
 
 
-def _has_dependent_columns(A: Array) -> bool:
+def has_dependent_columns(A: Array) -> bool:
+    """In exact arithmetic."""
     return bool(rationals(A).numer_denom()[0].rank() < A.shape[1])
 
 
 def require_independent_columns(A: Array) -> None:
     """Raise unless A has full column rank, in exact arithmetic."""
-    if _has_dependent_columns(A):
+    if has_dependent_columns(A):
         k = A.shape[1]
         defect = "first column is zero" if k == 1 else f"first {k} columns are dependent"
         raise BreakdownError(
@@ -215,7 +216,7 @@ def require_independent_columns(A: Array) -> None:
 
 def require_nonsingular(A: Array) -> None:
     """Raise if the square matrix A is singular, in exact arithmetic."""
-    if _has_dependent_columns(A):
+    if has_dependent_columns(A):
         raise BreakdownError(
             "A is singular, so there is no unique exact solution. Remove dependent equations."
         )
@@ -223,7 +224,7 @@ def require_nonsingular(A: Array) -> None:
 
 def require_nonzero_pivot(A: Array, k: int) -> None:
     """Raise if stage k of exact elimination has a zero pivot, when earlier stages have none."""
-    if _has_dependent_columns(A[: k + 1, : k + 1]):
+    if has_dependent_columns(A[: k + 1, : k + 1]):
         raise BreakdownError(
             f"The exact pivot of stage {k + 1} is zero, so A has no unique LU factors in this "
             "order. Permute its rows, or remove dependent columns."

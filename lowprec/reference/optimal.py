@@ -1,4 +1,4 @@
-"""The smallest normwise backward error of a least squares solution."""
+"""The smallest normwise backward error of a least squares solution, and the shortest solution."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ def smallest_backward_error(A: Balls, b: Balls, y: Balls, r: Balls, bits: int) -
     from 0. So is its derivative, and then each step covers at least half of the way that is left.
     We take theta = ||A||_F / ||b||_2. The result is a ball: it may be below binary64.
     """
-    if is_zero(r).all():
+    if is_zero(r).all() or is_zero(A).all():
         return arb(0)
 
     if isinstance(A, Enclosure):
@@ -49,11 +49,24 @@ def smallest_backward_error(A: Balls, b: Balls, y: Balls, r: Balls, bits: int) -
     )
 
 
+def right_inverse(A: Balls) -> Balls | None:
+    """A^+ = A'(A A')^-1; None if the precision does not show that A's rows are independent."""
+    if isinstance(A, Enclosure):
+        return A.T @ inverse(gram(A.T))
+    try:
+        S = cholesky(gram(A.T))[1]
+    except DoubtfulPivot:
+        return None
+    return matmul(A.T, S, S.T)
+
+
 def _least_root(A: Balls, b: Balls, y: Balls, r: Balls, accuracy: int, tolerance: float) -> Any:
     """eta; or None if a step of Newton's method has fewer than `accuracy` correct bits."""
     size2, b2, y2, r2 = map(_sum_of_squares, (A, b, y, r))
-    G, g = gram(A), matmul(A.T, r)
     phi2 = size2 * r2 / (b2 + size2 * y2)
+    if len(A) < len(y) and _has_singular_values_above(A, phi2):  # the root is then at a pole
+        return (phi2 / size2).sqrt().mid() if phi2.rel_accuracy_bits() >= accuracy else None
+    G, g = gram(A), matmul(A.T, r)
     e = arb(0)
     while True:
         shifted = G.copy()
@@ -68,6 +81,15 @@ def _least_root(A: Balls, b: Balls, y: Balls, r: Balls, accuracy: int, tolerance
         e = (e + step).mid()
         if abs(step) <= e * tolerance:
             return (e / size2).sqrt().mid()
+
+
+def _has_singular_values_above(A: Balls, square: Any) -> bool:
+    """Whether those of a wide A are certainly all above the root of `square`."""
+    try:
+        X = right_inverse(A)
+    except Undecided:
+        return False
+    return X is not None and bool(_sum_of_squares(X) * square < 1)
 
 
 def _sum_of_squares(X: Balls) -> Any:

@@ -22,6 +22,7 @@ from lowprec.core.users.adapters import run_function
 from lowprec.core.users.solutions import given_solution
 from lowprec.errors import LowprecError
 from lowprec.inputs import MAX_ENTRIES, Array, is_finite, whole_number
+from lowprec.problems.lstsq.deficient import BASIC, MINIMUM_NORM
 from lowprec.problems.lstsq.householder import HOUSEHOLDER_LSTSQ, LAPACK_LSTSQ
 from lowprec.problems.lstsq.measures import LeastSquaresMeasures
 from lowprec.problems.lstsq.normal_equations import NORMAL_EQUATIONS
@@ -47,7 +48,7 @@ PROBLEM = Problem(
     task=LeastSquaresTask,
     result=LeastSquaresSolution,
     adapter=run_function,
-    built_in=(HOUSEHOLDER_LSTSQ, NORMAL_EQUATIONS, LAPACK_LSTSQ),
+    built_in=(HOUSEHOLDER_LSTSQ, MINIMUM_NORM, BASIC, NORMAL_EQUATIONS, LAPACK_LSTSQ),
     common=(SORT_ROWS, scale_option(QR_SCALINGS)),
     positional=("pivoting", "sort_rows", "sign", "form"),
     analysis=LeastSquaresMeasures,
@@ -67,6 +68,7 @@ def lstsq(
     scale: str | bool = DEFAULT,
     nonnegative_diagonal: bool = DEFAULT,
     norms: str = DEFAULT,
+    tolerance: float | str = DEFAULT,
     weights: Any = None,
     constraints: tuple[Any, Any] | None = None,
     mu: float | None = None,
@@ -74,9 +76,10 @@ def lstsq(
     progress: Progress | None = None,
     **options: Any,
 ) -> LeastSquaresSolution:
-    """Minimize ||b - A x||_2, where A has full column rank. The rest is as for `qr`, and:
+    """Minimize ||b - A x||_2. The rest is as for `qr`, and:
 
     Args:
+        method: `minimum-norm` and `basic` take any A; the others need full column rank.
         weights: Minimize ||diag(weights) (b - A x)||_2. They are not squared or rooted.
         constraints: A pair (B, d): impose B x = d by the method of weighting. That is stable
             only with column pivoting and sorted rows, so they then become the defaults.

@@ -147,7 +147,7 @@ def _admissible_near(E: Array, C: Array, y: Array) -> Iterator[Array]:
 
     One takes away the residual s, and the other keeps s and takes away the gradient.
     """
-    z = np.append(-y, Fraction(1))
+    z = np.array([*-y, Fraction(1)])
     s = (C + E) @ z
     yield E - np.outer(s, z / (z @ z))
     g, h = (s @ (C + E))[:-1], abs(C).max(axis=1) * np.sign(s)
@@ -179,5 +179,5 @@ def _shift_into_range(X: Array) -> int:
     return int(1 - end - exponent) if 0 < size < 2.0**-end else 0
 
 
-HOUSEHOLDER_LSTSQ = replace(HOUSEHOLDER, analysis=WitnessMeasures)
-LAPACK_LSTSQ = replace(LAPACK_QR, function=natively(_lapack))
+HOUSEHOLDER_LSTSQ = replace(HOUSEHOLDER, analysis=WitnessMeasures, refuses_wide=True)
+LAPACK_LSTSQ = replace(LAPACK_QR, function=natively(_lapack), refuses_wide=True)

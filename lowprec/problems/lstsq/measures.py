@@ -12,6 +12,7 @@ from lowprec.analysis.measures import Undefined, measured, require_finite
 from lowprec.analysis.solutions import SolutionMeasures, Solver
 from lowprec.bounds.model import gamma
 from lowprec.core.results import Result
+from lowprec.errors import BreakdownError
 from lowprec.inputs import Array
 from lowprec.problems.qr.householder.cox_higham import THEOREM_1_1, Calibrated, column_weight
 from lowprec.reference.balls import (
@@ -24,8 +25,8 @@ from lowprec.reference.balls import (
     moduli,
     norm,
 )
-from lowprec.reference.factors import constrained_lstsq
-from lowprec.reference.optimal import smallest_backward_error
+from lowprec.reference.factors import constrained_lstsq, has_dependent_columns
+from lowprec.reference.optimal import right_inverse, smallest_backward_error
 from lowprec.reference.rowwise import MAX_SIZE, RowwiseError, enclose_rowwise
 
 THEOREM_3_2 = "Cox-Higham Thm 3.2"
@@ -117,9 +118,26 @@ class LeastSquaresMeasures(SolutionMeasures):
 
         return sizes.frobenius(*forward_error(self._x, enclose, self.bits))
 
+    @cached_property
+    def rank(self) -> int:
+        """That of the exact problem. Below n, the solution is not unique."""
+        return self.p
+
     @property
     def solver(self) -> Solver:
-        return self.engine.lstsq
+        if self.rank == self.n:
+            return self.engine.lstsq
+        return lambda A, B: None if (X := self.of_rank(A, B)) is None else (X, np.empty(0))
+
+    def of_rank(self, A: Array, B: Array) -> Balls | None:
+        """The exact solutions if the rank is below n: for a wide A, the shortest ones."""
+        X = right_inverse(self.engine.enclose(A))
+        if X is None and has_dependent_columns(A.T):
+            raise BreakdownError("A has dependent rows. Use the method minimum-norm.")
+        return None if X is None else matmul(X, self.engine.enclose(B))
+
+    def is_exact(self) -> bool:
+        return self.rank == self.n and super().is_exact()
 
     def bounds(self, name: str) -> list[Bound]:
         stable, n = Calibrated(self.m, self.n, self.ar.u), self.n
@@ -130,7 +148,7 @@ class LeastSquaresMeasures(SolutionMeasures):
             value = stable.least_squares() * math.hypot(column_weight(n), n * n)
             bound = Bound(value, f"{THEOREM_3_2}, no growth", "estimate", note=UNKNOWN_METHOD)
             return [bound._replace(unrefuted=not self.enclosure.lower > value)]
-        return [self._wedin()] if name == "forward.x" else []
+        return [self._wedin()] if name == "forward.x" and self.rank == n else []
 
     def _wedin(self) -> Bound:
         """From the measured backward error, so it assumes nothing of how y arose."""

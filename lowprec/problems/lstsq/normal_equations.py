@@ -72,4 +72,5 @@ NORMAL_EQUATIONS = Method(
     on_arrays(normal_equations),
     "A'A x = A'b, solved by Cholesky.",
     analysis=NormalEquationsMeasures,
+    refuses_wide=True,
 )

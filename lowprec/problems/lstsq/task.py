@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from lowprec.arithmetic import Format
-from lowprec.core.declarations import Problem
 from lowprec.core.scaling import exponents_of
 from lowprec.core.task import MatrixTask
 from lowprec.errors import LowprecError
@@ -35,14 +34,6 @@ class LeastSquaresTask(MatrixTask):
             )
         self._posed = {"weighted": weights is not None, "constraints": len(A) - rows, "mu": mu}
         return A, b, w
-
-    @classmethod
-    def check_shape(cls, problem: Problem[Any], name: str, m: int, n: int) -> None:
-        if m < n:
-            raise LowprecError(
-                f"{name} is {m} x {n}: with fewer rows than columns the solution is not unique. "
-                "Add rows or constraints, or check that it is not transposed."
-            )
 
     def result(self) -> Any:
         return replace(super().result(), **self._posed)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -139,20 +140,20 @@ class Study:
         self._check_arithmetics()
 
     def _check_shapes(self) -> None:
-        """Refuse a shape that the problem does not take, or that a keyword does not fit."""
+        """Refuse a shape that a method does not take, or that a keyword does not fit."""
         problem, columns = PROBLEMS[self.algorithm], self.keywords.columns.values()
         written = (tuple((k, point[k]) for k in columns if k in point) for point in self.options)
         calls = [self.keywords.of(dict(pairs)) for pairs in dict.fromkeys(written)]
         sized = (p for p in self.source.grid if type(p.get("m")) is type(p.get("n")) is int)
         for (m, n), name in {(p["m"], p["n"]): p["name"] for p in sized}.items():
-            for keywords in calls:
+            for keywords, method in product(calls, self.options.methods.values()):
                 if keywords:  # the task judges them, and they may add rows
                     inputs = [np.ones(operand.shapes(m, n)[0]) for operand in problem.inputs]
                     with within(f"In [options], for {name}"), suppress(BreakdownError):
-                        prepare(problem, inputs, "double", **keywords)
+                        prepare(problem, inputs, "double", method=method, **keywords)
                 elif name not in self.source.generated:
                     with within("In [matrix]"):
-                        problem.task.check_shape(problem, name, m, n)
+                        problem.task.check_shape(problem, name, m, n, method)
 
     def _check_arithmetics(self) -> None:
         """Say once what would fail case after case. A study is refused only if none could run."""

@@ -135,8 +135,15 @@ def factor_blocked(
 
 
 def _steps(task: MatrixTask, nonnegative_diagonal: bool, **options: Any) -> Iterator[QRStep]:
-    run, ar = Reduction(task), task.ar
-    divided = options["form"] == "lapack" and options["sign"] != "naive"
+    run = Reduction(task)
+    return householder_steps(run, householder_stages(run, **options), options)
+
+
+def householder_steps(
+    run: Reduction, stages: Iterable[HouseholderStage], options: dict[str, Any]
+) -> Iterator[QRStep]:
+    """The stages as they are shown."""
+    ar, divided = run.ar, options["form"] == "lapack" and options["sign"] != "naive"
 
     def step(stage: HouseholderStage, fields: dict[str, Any]) -> QRStep:
         x, sigma = stage.x, fields["matrix"][stage.k, stage.k]
@@ -149,7 +156,7 @@ def _steps(task: MatrixTask, nonnegative_diagonal: bool, **options: Any) -> Iter
         reflector = {"v": v, "beta": beta, "phi": phi, "cancellation": cancellation}
         return QRStep(**fields, x=x, sigma=sigma, **reflector, parlett=bool(parlett))
 
-    return run.steps(householder_stages(run, **options), step)
+    return run.steps(stages, step)
 
 
 def _unscaled(
