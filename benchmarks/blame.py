@@ -68,16 +68,22 @@ def cheapest(result, tuning):
 
 
 def plans():
-    print(f"{'Tuning':28} its cost over the cheapest, for targets of 1e-2, 1e-4 and 1e-6")
-    ratios, excesses = [], []
+    print(f"{'Tuning':28} its cost over the cheapest, for 3 draws and targets of 1e-2, 1e-4, 1e-6")
+    ratios, excesses, runs = [], [], []
+
+    def count(done, total):
+        runs[-1] = done
+
     for name in TUNED:
-        result = textbook.UNSTABLE[name](np.random.default_rng(0))
-        for target in (1e-2, 1e-4, 1e-6):
-            tuning = lp.tune(result, FORMATS, target)
+        for seed, target in product(range(3), (1e-2, 1e-4, 1e-6)):
+            result = textbook.UNSTABLE[name](np.random.default_rng(seed))
+            runs.append(0)
+            tuning = lp.tune(result, FORMATS, target, progress=count)
             ratios.append(tuning.cost / cheapest(result, tuning))
             excesses.append(tuning.checked_error / target)
-        print(f"{name:28}", *(f"{ratio:.3f}" for ratio in ratios[-3:]), flush=True)
+        print(f"{name:28}", *(f"{ratio:.3f}" for ratio in ratios[-9:]), flush=True)
     print(f"at most {max(ratios):.3f}  {verdict(max(ratios), at_most=1.1)}")
+    print(f"{min(runs)} to {max(runs)} runs, with a median of {np.median(runs):.0f}")
     missed = sum(excess > 1 for excess in excesses)
     print(f"{missed} of {len(ratios)} miss on a nearby input, by up to {max(excesses):.2g} times\n")
 

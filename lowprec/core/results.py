@@ -83,6 +83,8 @@ class Result(Displayed, ABC):
     built_in: bool = field(default=True, repr=False)
     native: bool = field(default=False, repr=False)
     """Whether the method ran in the machine's arithmetic, and was not simulated."""
+    exact: dict[str, Any] = field(default_factory=dict, repr=False)
+    """What the measures keep of the exact solution. Runs on the same inputs may share it."""
     details: dict[str, Any] = field(default_factory=dict, repr=False)
     """What only this method can tell, such as its growth factors."""
     notes: dict[str, str] = field(default_factory=dict, repr=False)

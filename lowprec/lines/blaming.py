@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from lowprec.analysis import measure as measure_of
 from lowprec.analysis.summary import stability_limit
 from lowprec.arithmetic import Format
 from lowprec.arithmetic.formats import MAX_PRECISION, NAMED_FORMATS
@@ -119,7 +120,10 @@ class _Inquiry:
 
     def __init__(self, trials: Trials, counter: Counter, measure: str | None) -> None:
         self._trials, self._counter, self._ar = trials, counter, trials.result.arithmetic
-        self._limit = stability_limit(trials.result.shape, self._ar.u)
+        self._problem, sizes = PROBLEMS[trials.result.problem], [*trials.result.shape]
+        if self._problem.any_inputs:
+            sizes = [1, *(size for X in trials.result.inputs.values() for size in X.shape)]
+        self._limit = stability_limit(sizes, self._ar.u)
         self._wide = wide_format(self._ar.format)
         self._keeps_result_wide = False
         self._names, self._error, self._is_too_large = self._choose(measure)
@@ -127,7 +131,7 @@ class _Inquiry:
     def _choose(self, measure: str | None) -> tuple[Sequence[str], float, bool]:
         """The measures to judge by, their error, and whether that is certainly over the limit."""
         result = self._trials.plain_result
-        declared, value = PROBLEMS[result.problem].measures, cache(lambda n: error_of(result, [n]))
+        declared, value = self._problem.measures, cache(lambda n: error_of(result, [n]))
         passed: dict[str, None] = {}
         for sense, names in enumerate(deciding_measures(result, measure)):
             # With a small row, a method that is stable in norm is often a little over row by row.
@@ -149,7 +153,7 @@ class _Inquiry:
             name = self._names[0]
             doubt = (
                 "but that is only an upper bound"
-                if PROBLEMS[trials.result.problem].measures[name].upper_bound
+                if self._problem.measures[name].upper_bound
                 else f"by less than a digit. To seek a line all the same, give the measure {name}"
             )
             words = f"No line is blamed. {stated}, which is over the limit, {limit}, {doubt}."
@@ -235,14 +239,19 @@ class _Inquiry:
         if self._error == math.inf or self._names[0].startswith(_BACKWARD):
             return ""
         u, function = self._ar.u, self._trials.function
-        changes = (self._error_with(None, function=_moved(function, u, k)) for k in range(_MOVES))
-        change = max((change for change in changes if change < math.inf), default=0.0)
+        change = math.nan
+        if "condition" in self._problem.measures and self._names == ["forward.normwise"]:
+            change = u * measure_of(self._trials.plain_result, "condition")  # as its report has it
+        if math.isnan(change):
+            moved = (_moved(function, u, seed) for seed in range(_MOVES))
+            errors = (self._error_with(None, function=other) for other in moved)
+            change = max((error for error in errors if error < math.inf), default=0.0)
         if self._error > change * self._limit / u:
             return ""
         return (
-            f"and the problem's condition explains it: with every line in {self._wide}, to move "
-            f"the inputs by u gives an error of {self._in_u(change)}. A stable method may move "
-            f"them by {self._in_u(self._limit)}."
+            f"and the problem's condition explains it. In more precision, to move the inputs by u "
+            f"gives an error of about {self._in_u(change)}, and a stable method may move them by "
+            f"{self._in_u(self._limit)}."
         )
 
     def _search(self, log: Log, aim: float) -> tuple[list[BlamedLine], list[BlamedLine], float]:

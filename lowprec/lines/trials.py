@@ -98,6 +98,7 @@ class Trials:
         self.call = result.call or Call(
             result.problem, list(result.inputs.values()), dict(result.options)
         )
+        self._exact = {result.arithmetic.format: result.exact}  # by the format of the inputs
         self.plain = Log(decisions=[])
         self.plain_result = self.run(Plan(widens_casts=True), self.plain)
         self.failure = ""
@@ -133,8 +134,10 @@ class Trials:
                 again = rerun(call, arithmetic or self.result.arithmetic)
         finally:
             self._counter.count()
+        rounded_to = (plan.working or again.arithmetic).format
+        exact = {} if inputs else self._exact.setdefault(rounded_to, {})
         # A problem may run the function itself for its exact solution.
-        return replace(again, declaration=self.result.declaration)
+        return replace(again, declaration=self.result.declaration, exact=exact)
 
     def error(self, names: Sequence[str], plan: Plan, log: Log | None = None, **how: Any) -> float:
         """The largest of these measures; infinite if the run stops, or does not end."""

@@ -1,8 +1,10 @@
 """`tune`: the narrowest format for each line with which a function still meets a target."""
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -20,6 +22,9 @@ from lowprec.lines.plans import Log, Plan, Planned, bits_of, in_format
 from lowprec.lines.sites import Annotation, Line, Site, listings
 from lowprec.lines.trials import Counter, Trials, deciding_measures, function_of, in_words
 
+_MOST_COMBINED = 729  # plans for the lines with most work: six lines in three formats
+_WORTH_TRYING = 0.95  # of the cost of the best plan so far
+_FAR_OFF = 10  # after a miss by this factor, no narrower plan is tried
 _NEARBY = (-3.1, -1.7, 1.3, 2.3, 3.7)  # the changes that make nearby inputs, in steps of 1% or more
 
 
@@ -199,21 +204,48 @@ class _Tuner:
         return own if own.format == self._storage else in_format(own, self._storage)
 
     def _lowered(self, some: Sequence[Trials]) -> dict[Site, Format]:
-        """For each narrower format in turn, lower the lines by decreasing work until none moves."""
-        best = self._run({}, some)
+        """The cheapest plan that is found. In the search, a plan is the places of its formats."""
+        best, formats = self._run({}, some), self._formats
         work = _operations(best.logs)
-        plan = dict.fromkeys(sorted(work, key=work.__getitem__, reverse=True), self._widest)
-        self._counter.expect(len(some) * len(plan) * len(self._formats) + len(_NEARBY))
-        for fmt in self._formats[1:]:
-            waiting = list(plan)
-            while waiting:
-                site = waiting.pop(0)
-                outcome = self._run(plan | {site: fmt}, some)
+        sites = sorted(work, key=work.__getitem__, reverse=True)
+        plan = (0,) * len(sites)
+        errors = {plan: best.error}
+
+        def attempt(other: tuple[int, ...]) -> None:
+            nonlocal plan, best
+            if other not in errors:
+                outcome = self._run(by_site(other), some)
+                errors[other] = outcome.error
                 # A narrower line may take more iterations, and so cost more.
                 if outcome.error <= self._target and outcome.cost <= best.cost:
-                    plan[site], best = fmt, outcome
-                    waiting += [s for s in plan if plan[s] != fmt and s not in waiting]
-        return plan
+                    plan, best = other, outcome
+
+        def by_site(places: tuple[int, ...]) -> dict[Site, Format]:
+            return {site: formats[k] for site, k in zip(sites, places, strict=True)}
+
+        def cost(places: tuple[int, ...]) -> int:
+            return sum(work[site] * bits_of(fmt) for site, fmt in by_site(places).items())
+
+        def lower_one_by_one() -> None:
+            for k in range(1, len(formats)):
+                before = None
+                while plan != before:
+                    before = plan
+                    for i in range(len(sites)):
+                        attempt((*plan[:i], max(k, plan[i]), *plan[i + 1 :]))
+
+        self._counter.expect(len(some) * len(sites) * len(formats) + len(_NEARBY))
+        lower_one_by_one()
+        # Errors do not add up line by line, so the lines with most work are tried together too.
+        heavy = max(n for n in range(len(sites) + 1) if len(formats) ** n <= _MOST_COMBINED)
+        heads = product(range(len(formats)), repeat=heavy)
+        for other in sorted((head + plan[heavy:] for head in heads), key=cost, reverse=True):
+            hopeless = (p for p, error in errors.items() if error > _FAR_OFF * self._target)
+            is_ruled_out = any(all(map(operator.le, p, other)) for p in hopeless)
+            if cost(other) < _WORTH_TRYING * cost(plan) and not is_ruled_out:
+                attempt(other)
+        lower_one_by_one()
+        return by_site(plan)
 
     def _nearby_errors(self, plan: Mapping[Site, Format]) -> list[float]:
         """A common factor changes every rounding error, but no structure or matrix's condition."""

@@ -16,14 +16,14 @@ NEARLY_TRIANGULAR = textbook.nearly_triangular(np.random.default_rng(0))
 SYSTEM = textbook.system(np.random.default_rng(0), 4, 4, 10)
 
 
-@pytest.mark.parametrize("name", list(textbook.UNSTABLE)[:7])
+@pytest.mark.parametrize("name", textbook.UNSTABLE)
 def test_the_first_line_is_a_marked_one(name):
     found = lp.blame(textbook.UNSTABLE[name](np.random.default_rng(0)))
     assert textbook.is_marked(found.lines[0]), found
     assert found.widened_error < found.error / 5
 
 
-@pytest.mark.parametrize("name", list(textbook.STABLE)[:8])
+@pytest.mark.parametrize("name", textbook.STABLE)
 def test_stable_code_is_not_blamed(name):
     make, measure = textbook.STABLE[name]
     found = lp.blame(make(np.random.default_rng(1)), measure)
@@ -139,6 +139,27 @@ def test_scaling_weights_and_several_right_hand_sides_are_repeated():
     found = lp.blame(result, "backward.normwise")
     assert found.error == lp.measure(result, "backward.normwise")
     assert found.lines and "each time" not in found.summary
+
+
+def test_least_squares_is_blamed_row_by_row_only_on_a_lower_bound():
+    A, b = [[1e-5, 2e-5], [1, 3], [2, 6]], [3e-5, 4, 8]
+    result = lp.lstsq(A, b, "single", method=textbook.least_squares_by_qr)
+    found = lp.blame(result)
+    assert found.measures == ["backward.rowwise"] and found.lines
+    assert lp.measure(result, "backward.rowwise_lower") > 100 * result.arithmetic.u
+
+
+def test_cholesky_is_blamed_too():
+    def rounds_early(A):
+        L = np.zeros_like(A)
+        for k in range(len(A)):
+            column = A[k:, k] - L[k:, :k] @ L[k, :k]
+            pivot = np.sqrt(column[0]).astype("half")
+            L[k:, k] = column / pivot.astype(A.arithmetic)
+        return L
+
+    found = lp.blame(lp.cholesky(SYSTEM[0].T @ SYSTEM[0], "single", method=rounds_early))
+    assert found.lines[0].source.startswith("pivot =")
 
 
 def plain_numpy(A):

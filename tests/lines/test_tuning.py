@@ -119,3 +119,19 @@ def test_results_of_two_functions_or_of_a_tuned_one_are_refused():
         lp.tune([one, other], BITS, 1e-3)
     with pytest.raises(lp.LowprecError, match="formats already"):
         lp.tune(factored(MATRICES[0], method=lp.tune(one, BITS, 1e-3).method), BITS, 1e-3)
+
+
+def test_lines_that_can_only_be_lowered_together_are():
+    result = textbook.UNSTABLE["classical Gram-Schmidt"](np.random.default_rng(0))
+    tuning = lp.tune(result, BITS, 1e-4)
+    assert [str(line.format) for line in tuning.lines] == ["double", "single", "single", "double"]
+    assert "misses the target" in tuning.summary  # it is luck that this plan meets it
+
+
+def test_the_reference_for_a_tuned_function_ignores_its_plan():
+    x = np.random.default_rng(0).normal(5, 1, 20)
+    tuning = lp.tune(lp.evaluate(textbook.two_pass_variance, x, arithmetic="double"), BITS, 1e-2)
+    again = lp.evaluate(tuning.method, x, arithmetic="double")
+    error = abs(again.value / np.var(x, ddof=1) - 1)
+    assert lp.measure(again, "forward.normwise") == tuning.error == pytest.approx(error)
+    assert error > 1e-6 and again.operations

@@ -32,13 +32,13 @@ class FunctionMeasures(Measures):
     @property
     def reference(self) -> Reference:
         """It is dear, so the result keeps it, or the reason why there is none."""
-        kept = vars(self.result)
-        if "_reference" not in kept:
+        kept = self.result.exact
+        if "reference" not in kept:
             try:
-                kept["_reference"] = self.runs.reference()
+                kept["reference"] = self.runs.reference()
             except Undefined as obstacle:
-                kept["_reference"] = str(obstacle)
-        if not isinstance(found := kept["_reference"], Reference):
+                kept["reference"] = str(obstacle)
+        if not isinstance(found := kept["reference"], Reference):
             raise Undefined(found)
         return found
 

@@ -9,7 +9,7 @@ from typing import Any
 from lowprec.core.events import Events
 from lowprec.core.preparation import InputRounding, round_input, wider
 from lowprec.core.printing import format_settings, format_vector
-from lowprec.core.results import Result
+from lowprec.core.results import Call, Result
 from lowprec.core.task import Task
 from lowprec.core.users.functions import Native
 from lowprec.display.page import Page
@@ -101,7 +101,7 @@ class FunctionTask(Task):
         for option in method.options[: len(inputs) - count]:  # an input has taken its place
             if self.options[option.name] is option.default:
                 del self.options[option.name]
-        self.arguments, self.roundings = {}, {}
+        self.arguments, self.roundings, copies = {}, {}, []
         for name, given in _numbered("input", inputs).items():
             if isinstance(given, str):
                 raise LowprecError(f"{name} is text. For a format, write arithmetic={given!r}.")
@@ -113,6 +113,8 @@ class FunctionTask(Task):
             except BreakdownError as error:  # a function has no option to scale
                 raise BreakdownError(f"{str(error).partition(' (scale=')[0]}.") from None
             self.arguments[name] = rounded.reshape(X.shape).copy()
+            copies.append(X.copy())
+        self.call = Call(self.problem.name, copies, self._named)
 
 
 def run_function(
