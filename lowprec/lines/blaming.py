@@ -81,8 +81,8 @@ class Blame(Displayed):
             notes[line] = Annotation([*figures, mark], tone)
         key = [
             ">> is where the digits are lost, and > must be wide with it.",
-            f"local: the most that one operation in {ar.format} changes its own result, in u.",
-            f"alone: the error, in u, when this is the only line in {ar.format}.",
+            "local: the most that one operation, as written, is off in its result, in u.",
+            f"alone: the error, in u, when every other line is in {wide_format(ar.format)}.",
         ]
         blocks: list[Block] = [self.summary]
         if notes:

@@ -142,7 +142,7 @@ def test_scaling_weights_and_several_right_hand_sides_are_repeated():
 
 
 def test_least_squares_is_blamed_row_by_row_only_on_a_lower_bound():
-    A, b = [[1e-5, 2e-5], [1, 3], [2, 6]], [3e-5, 4, 8]
+    A, b = [[1e-5, 2e-5], [3e-5, 1e-5], [0.7, 0.3]], [1e-5, 2e-5, 0.9]
     result = lp.lstsq(A, b, "single", method=textbook.least_squares_by_qr)
     found = lp.blame(result)
     assert found.measures == ["backward.rowwise"] and found.lines
