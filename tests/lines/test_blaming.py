@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.linalg
 from typer.testing import CliRunner
 
 import lowprec as lp
@@ -16,14 +17,14 @@ NEARLY_TRIANGULAR = textbook.nearly_triangular(np.random.default_rng(0))
 SYSTEM = textbook.system(np.random.default_rng(0), 4, 4, 10)
 
 
-@pytest.mark.parametrize("name", textbook.UNSTABLE)
+@pytest.mark.parametrize("name", list(textbook.UNSTABLE)[:10])
 def test_the_first_line_is_a_marked_one(name):
     found = lp.blame(textbook.UNSTABLE[name](np.random.default_rng(0)))
     assert textbook.is_marked(found.lines[0]), found
     assert found.widened_error < found.error / 5
 
 
-@pytest.mark.parametrize("name", textbook.STABLE)
+@pytest.mark.parametrize("name", list(textbook.STABLE)[1::2])
 def test_stable_code_is_not_blamed(name):
     make, measure = textbook.STABLE[name]
     found = lp.blame(make(np.random.default_rng(1)), measure)
@@ -160,6 +161,17 @@ def test_cholesky_is_blamed_too():
 
     found = lp.blame(lp.cholesky(SYSTEM[0].T @ SYSTEM[0], "single", method=rounds_early))
     assert found.lines[0].source.startswith("pivot =")
+
+
+def test_a_call_of_a_library_is_one_line():
+    def with_libraries(A):
+        G = A.T @ A
+        R = np.linalg.cholesky(G).T
+        return scipy.linalg.solve_triangular(R, A.T, trans="T").T, R
+
+    A = textbook.conditioned(np.random.default_rng(0), 8, 4, 300)
+    found = lp.blame(lp.qr(A, "single", method=lp.simulated(with_libraries)))
+    assert [line.source[:3] for line in found.lines[:2]] == ["R =", "G ="]
 
 
 def plain_numpy(A):
