@@ -117,32 +117,32 @@ def diagnosis(task: MatrixTask, events: Events | None = None) -> str:
             met = "bits were flipped" if ar.flip else f"the run met {events}"
             cure = "no flips" if ar.flip else f"scale='both', the format {wider(ar.format)}"
             return f"{A} is positive definite (certified), but {met}. Try {cure} or more precision."
-        condition = guarantee(task.A, ar, events)
-        said = f"{A} is positive definite (certified), so the precision is too low.", condition
-        return f"{' '.join(filter(None, said))} Use more precision, or a shift."
-    if kind == SEMIDEFINITE:
-        pivots = task.rhs is None and task.options.get("pivoting") == "none"
-        cure = "Use pivoting='complete', or a shift" if pivots else "Shift its diagonal"
-        return f"{A} is singular and positive semidefinite (certified). {cure}."
-    further = " further" if "shift" in task.notes else ""
-    blame = _blame_rounding(task) if changed and not further else ""
-    return f"{A} is {kind} (certified).{blame} Shift its diagonal{further}, or use LU."
-
-
-def _blame_rounding(task: MatrixTask) -> str:
-    if task.call is None:
-        return " Rounding it may have made it so."
-    kind = definiteness(task.call.inputs[0])
-    if kind not in (DEFINITE, SEMIDEFINITE):
-        return " So it was before it was rounded." if kind == definiteness(task.A) else ""
-    return f" As given it is {kind}: {task.ar.format} cannot hold it well enough."
+        said = f"{A} is positive definite (certified), so the precision is too low."
+        return (
+            f"{said} {guarantee(task.A, ar, events)}".strip() + " Use more precision, or a shift."
+        )
+    said = f"{A} is {'singular and ' if kind == SEMIDEFINITE else ''}{kind} (certified)."
+    if "shift" in task.notes:
+        return f"{said} Give a larger shift."
+    given = kind
+    if changed and task.call:
+        given = definiteness(task.call.inputs[0])
+        said += f" As given it is {given}."
+    elif changed:
+        said += " Rounding may have made it so."
+    if given == DEFINITE:
+        return f"{said} Use a format that holds it better, or a shift."
+    if given == SEMIDEFINITE and task.rhs is None and task.options.get("pivoting") == "none":
+        return f"{said} Use pivoting='complete' (--pivoting complete), or a shift."
+    return f"{said} Shift its diagonal, or use LU."
 
 
 def factor_of(run: Reduction, rank: int, **details: Any) -> CholeskyFactorization:
     """The result of a run that found so many pivots."""
     R = run.upper_part(run.stages, run.stages)
     R[rank:] = run.zero
-    fields = run.result_fields() | {"details": details}  # with no growth, as there is none
+    fields = run.result_fields()
+    fields["details"] = details  # with no growth, as there is none
     return CholeskyFactorization(**fields, L=R.T)
 
 

@@ -105,6 +105,7 @@ def test_a_rank_without_a_clear_gap_is_in_doubt():
         ([[1, 1], [1, 1]], "half", {}, "stage 2 .* singular and positive semidefinite"),
         (lp.gallery("hilbert", n=5), "half", {}, "stage 5 .* indefinite .* given it is positive d"),
         (lp.gallery("hilbert", n=9), "single", {}, "stage 9 .* precision is too low"),
+        (1e-9 * np.eye(2), "half", {}, "semidefinite .* given it is positive definite"),
         ([[1, 2], [2, 1]], "half", {"shift": 0.5}, "shifted matrix is indefinite"),
         ([[1, 2], [2, 1]], "single", {"method": "lapack"}, "stage 2.*\nA is indefinite"),
     ],

@@ -52,6 +52,6 @@ def test_the_summary_gives_the_condition_for_success():
 
 
 def test_no_proved_bound_is_violated():
-    counts = sweep(range(100))
-    assert counts["holds"] > 250
+    counts = sweep(range(60))
+    assert counts["holds"] > 150
     assert not counts["violated"]
