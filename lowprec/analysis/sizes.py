@@ -49,6 +49,13 @@ def _quotients(X: Balls, scale: Any) -> Array:
     return quotients
 
 
+def _unless_zero(X: Balls, size: Any) -> float:
+    """A size that is too small for binary64 is given as its smallest number, and not as zero."""
+    if size == 0 and isinstance(X, np.ndarray) and any(x != 0 for x in X.flat):
+        return math.ulp(0.0)
+    return float(size)
+
+
 def ratios(X: Balls, scale: Any) -> Array:
     """X / scale entry by entry, each to nine digits of the largest."""
     return np.asarray(_size(np.asarray, X, scale))
@@ -62,17 +69,17 @@ def ratios_and_doubt(X: Balls, scale: Any) -> tuple[Array, float]:
 
 def largest_ratio(X: Balls, scale: Any, weights: Array | float = 1.0) -> float:
     """max |X / (scale weights)|."""
-    return float(_size(lambda Y: (np.abs(Y) / weights).max(), X, scale))
+    return _unless_zero(X, _size(lambda Y: (np.abs(Y) / weights).max(), X, scale))
 
 
 def spectral_over(X: Balls, scale: Any = _ONE) -> float:
     """||X||_2 / scale."""
-    return float(_size(spectral, X, scale, above=lengths))
+    return _unless_zero(X, _size(spectral, X, scale, above=lengths))
 
 
 def frobenius_over(X: Balls, scale: Any = _ONE) -> float:
     """||X||_F / scale."""
-    return float(_size(lengths, X, scale))
+    return _unless_zero(X, _size(lengths, X, scale))
 
 
 def spectral_ball(X: Balls) -> Any:
@@ -89,7 +96,7 @@ def normwise(E: Balls, A: Balls) -> float:
 def frobenius(E: Balls, A: Balls) -> float:
     """||E||_F / ||A||_F, or the ratio of the 2-norms of two vectors."""
     scale = largest(A)
-    return frobenius_over(E, scale) / (frobenius_over(A, scale) or 1.0)
+    return _unless_zero(E, frobenius_over(E, scale) / (frobenius_over(A, scale) or 1.0))
 
 
 def frobenius_over_spectral(E: Balls, A: Balls) -> float:

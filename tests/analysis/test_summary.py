@@ -118,6 +118,7 @@ def test_an_error_too_small_for_a_double_is_not_exactness():
     report = lp.analyze(lp.lu([[8e307, 5e-324], [5e-324, 5e-324]], "double"))
     assert "exact" not in report.summary and "cause is underflow" in report.summary
     assert report.remedy.value < 2 * report.u
+    assert report.measures["backward.normwise"] == report.measures["forward.L"] == 5e-324
 
 
 def test_a_large_error_in_the_table_is_not_passed_over():
