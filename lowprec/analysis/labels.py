@@ -28,7 +28,7 @@ _WORDS = {
     "residual.constraints": "residual of the constraints",
     "forward.constrained": "error against the constrained solution",
 }
-_NOUNS = {"backward": "backward error", "growth": "growth factor"}
+_NOUNS = {"forward": "forward error", "backward": "backward error", "growth": "growth factor"}
 _QUALIFIERS = {"rowwise": "row-wise", "columnwise": "column-wise"}
 
 
@@ -49,7 +49,7 @@ def measure_words(measure: str) -> str:
     noun, _, qualifier = measure.partition(".")
     if measure in _WORDS:
         return _WORDS[measure]
-    if noun == "forward":
+    if noun == "forward" and not qualifier.endswith("wise"):
         return f"forward error in {qualifier}"
     if measure in _DEFINED:
         return _DEFINED[measure][0]

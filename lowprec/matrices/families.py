@@ -86,6 +86,11 @@ def randn(m: int = 10, n: int = 10, seed: int = 0) -> Array:
     return np.random.default_rng(seed).standard_normal((m, n))
 
 
+@_family("all entries equal one number, uniform on [1, 2)")
+def constant(m: int = 10, n: int = 10, seed: int = 0) -> Array:
+    return np.full((m, n), 1 + np.random.default_rng(seed).random())
+
+
 @_family("random singular vectors, 2-norm 1, condition number kappa")
 def randsvd(
     m: int = 10, n: int = 10, kappa: float = 100.0, mode: str = "geometric", seed: int = 0
