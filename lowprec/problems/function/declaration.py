@@ -43,7 +43,11 @@ PROBLEM = Problem(
             read=_no_function,
             takes_functions=True,
         ),
-        Option("max_operations", MAX_OPERATIONS, "Stop a function that takes more."),
+        Option(
+            "max_operations",
+            MAX_OPERATIONS,
+            "Stop a function after so many, or a tenth as many on single numbers.",
+        ),
     ),
     analysis=FunctionMeasures,
     stability={"normwise": (("forward.normwise",),)},

@@ -11,7 +11,7 @@ from lowprec.inputs import Array, as_fractions
 from lowprec.problems.function.reference import HighPrecision, Reference, ratio, relative_norm
 from lowprec.problems.function.running import is_discrete
 
-_UNCERTIFIED = "is against a run in high precision, which is not certified"
+_UNCERTIFIED = "is, for a function of your own, against a reference that is not certified"
 
 
 class FunctionMeasures(Measures):

@@ -18,6 +18,7 @@ from lowprec.problems.function.running import Budget, CountingUnit, run
 
 _EMAX = 1 << 16
 _GUARD_BITS = 20  # by which two runs must agree beyond the format's precision
+_FURTHER_OPERATIONS = 50_000
 _FEW_ENTRIES, _RANDOM_MOVES = 8, 4
 
 
@@ -49,14 +50,14 @@ class HighPrecision:
 
     def _run(self, inputs: Sequence[Array], bits: int) -> list[Array]:
         # An iteration that converges linearly takes steps in proportion to the precision.
-        budget = Budget(4 * bits * self._operations // self._t + 50_000)
+        budget = Budget(4 * bits * self._operations // self._t + _FURTHER_OPERATIONS)
         unit = CountingUnit(Arithmetic(Format(bits, _EMAX)), budget, reference=True)
         held = [np.asarray(unit.round_input(X[()])) for X in inputs]
         try:
             with np.errstate(all="ignore"):
                 outputs = run(self._function, self._name, held, unit)[1]
         except LowprecError as error:
-            if budget.done <= budget.limit:
+            if not budget.spent:
                 cause = str(error).removeprefix(f"{self._name} stopped. ").splitlines()[0]
                 raise Undefined(
                     f"{self._name} stopped at {bits} bits: {cause.rstrip('.')}"
@@ -86,14 +87,15 @@ class HighPrecision:
                 continue
             values, entrywise, normwise = [], True, True
             for X, Y in zip(before, after, strict=True):
-                change = np.asarray(abs(X - Y))
-                agree, noise = change <= tolerance * abs(Y), change.max(initial=0)
+                change: Any = np.asarray(abs(X - Y))
+                size: Any = abs(Y)
+                agree, noise = change <= tolerance * size, change.max(initial=0)
                 # An exact zero shows as rounding errors that shrink in step with u.
-                zero = ~agree & (abs(Y) <= noise * Fraction(2**32, 2 ** (bits[1] - bits[0])))
-                values.append(np.where(zero, Fraction(0), Y))
+                zero = ~agree & (size <= noise * Fraction(2**32, 2 ** (bits[1] - bits[0])))
+                values.append(np.where(zero, np.array(Fraction(0)), Y))
                 if not np.all(agree | zero):
                     entrywise = False
-                    normwise &= noise <= tolerance * np.max(abs(Y))
+                    normwise &= noise <= tolerance * np.max(size)
             if entrywise:
                 return Reference(values, bits)
             in_norm = Reference(values, bits, entrywise=False) if normwise else None

@@ -125,16 +125,21 @@ def run_function(
     defaults = {option.name: option.default for option in task.method.options}
     keywords = {k: v for k, v in options.items() if k not in defaults or v is not defaults[k]}
     name, ar = task.method.name, task.ar.arithmetic
-    budget = Budget(math.inf if task.method.built_in else task.options["max_operations"])
+    limit = math.inf if task.method.built_in else task.options["max_operations"]
+    budget = Budget(limit, limit / 10)  # a call on single numbers is slow for what it does
     unit = CountingUnit(ar, budget, task.ar.state)
     try:
         value, measured = run(partial(function, **keywords), name, [*task.arguments.values()], unit)
-    except BreakdownError as error:
-        if budget.done <= budget.limit:
+    except LowprecError as error:
+        if "'RoundedScalar' object cannot be interpreted as an integer" in str(error):
+            raise LowprecError(
+                f"{error}\nEvery input is rounded. Give a count by keyword."
+            ) from None
+        if not budget.spent:
             raise
         place = "".join(str(error).partition("\n")[1:])
         raise BreakdownError(
-            f"{name} did not end within {budget.limit:,} operations. A stopping test may be out of "
+            f"{name} did not end within {budget.done:,} operations. A stopping test may be out of "
             f"reach in ({ar}): bound the number of steps. If it only needs longer, raise "
             f"max_operations (--max-operations).{place}"
         ) from None

@@ -1,5 +1,6 @@
 """One run of a function on rounded arrays, which is stopped if it does not end."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,10 +17,17 @@ from lowprec.inputs import Array
 
 @dataclass
 class Budget:
-    """The operations that a run has done, and how many it may do."""
+    """The operations that a run has done, and how many it may do; and the same for its calls."""
 
     limit: float
+    most_calls: float = math.inf
     done: int = 0
+    calls: int = 0
+
+    @property
+    def spent(self) -> bool:
+        """Whether a limit has been passed."""
+        return self.done > self.limit or self.calls > self.most_calls
 
     def counting(self, operation: Callable[..., Any], by_terms: bool) -> Callable[..., Any]:
         """`operation`, which now counts once for each term, or else each entry of its result."""
@@ -30,8 +38,9 @@ class Budget:
                 self.done += max(getattr(x, "size", 1) for x in operands) or 1
             else:
                 self.done += getattr(result, "size", 1) or 1
-            if self.done > self.limit:
-                raise BreakdownError(f"It did not end within {self.limit:,.0f} operations.")
+            self.calls += 1
+            if self.spent:
+                raise BreakdownError("It did not end.")
             return result
 
         return counted

@@ -95,23 +95,24 @@ def test_an_exact_zero_is_recognized():
     assert found[FORWARD] == abs(float(np.sqrt(np.float32(2)) ** 2) - 2) / 2
 
 
-def basel(x):
+def slow_series(x):
     total, k = x, 2
-    while total + x / k / k != total:
-        total, k = total + x / k / k, k + 1
+    while total + x / k**4 != total:
+        total, k = total + x / k**4, k + 1
     return total
 
 
 @pytest.mark.parametrize(
     ("f", "reason"),
     [
-        (basel, "did not end within"),
+        (slow_series, "did not end within"),
         (lambda x, rng=np.random.default_rng(0): x * rng.random(), "never agree"),  # noqa: B008
         (lambda x: x * lp.array(2.0, "half"), "stopped at 152 bits: One array is in"),
         (lambda x: np.sqrt(x - (x + 1e-4)), "not finite at"),
     ],
 )
-def test_no_reference(f, reason):
+def test_no_reference(f, reason, monkeypatch):
+    monkeypatch.setattr("lowprec.problems.function.reference._FURTHER_OPERATIONS", 100)
     found = lp.analyze(lp.evaluate(f, 1.0, arithmetic="half"), [FORWARD])
     assert np.isnan(found.measures[FORWARD])
     assert found.stable["normwise"] is None
@@ -126,7 +127,7 @@ def test_a_run_that_does_not_end(cast):
             x = (x + a / x) / 2
         return x
 
-    with pytest.raises(lp.LowprecError, match=r"(?s)within 1,000 op.*test_evaluate.py, line"):
+    with pytest.raises(lp.LowprecError, match=r"(?s)within 101 op.*test_evaluate.py, line"):
         lp.evaluate(newton, 7.0 if cast == "half" else 2.0, arithmetic="half", max_operations=1000)
 
 
@@ -152,6 +153,18 @@ def test_a_run_repeats_with_a_wrapped_function():
     assert lp.measure(r, "error") == r.value[0]
 
 
+def test_a_kept_reference_serves_only_the_same_call():
+    r = lp.evaluate(lambda x, k=1: k / x, 3.1, arithmetic="single")
+    for again in (r, repeat(r, k=7), repeat(r, "half"), r):
+        exact = again.k / Fraction(again.inputs["input"].item())
+        assert lp.measure(again, FORWARD) == float(abs(Fraction(again.value) / exact - 1))
+
+
+def test_its_lines_can_be_blamed():
+    blame = lp.blame(lp.evaluate(one_pass, X, arithmetic="single"))
+    assert "np.sum(x * x)" in blame.lines[0].source
+
+
 def test_pickles():
     r = lp.evaluate(two_pass, X)
     assert "lost its function" in lp.analyze(pickle.loads(pickle.dumps(r))).summary
@@ -172,6 +185,7 @@ def test_pickles():
         ((two_pass, X), {"steps": 3}, "no option 'steps'"),
         ((lp.native(np.sum), X), {}, "lp.simulated"),
         ((lambda x: x.numpy().sum(), X), {}, "not a rounded number"),
+        ((lambda x, n: x[: len(range(n))], X, 2), {}, "count by keyword"),
         ((lambda x: len(x), X), {}, "no real number"),
     ],
 )
