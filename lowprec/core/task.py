@@ -154,7 +154,8 @@ class MatrixTask(Task):
         if kept:
             named = self._named | {k: v for k, v in self.keywords.items() if v is not None}
             self.call = Call(self.problem.name, [A] if b is None else [A, b], named, self._given)
-        self.check_shape(self.problem, "A", *self._given[0].shape, method=self.method)
+        m, n = self._given[0].shape
+        self.check_shape(self.problem, "A", m, n, self.method)
         self._round(*self._given)
 
     def posed(self, A: Array, b: Array | None) -> tuple[Array, Array | None, Array | None]:

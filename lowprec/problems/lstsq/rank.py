@@ -96,4 +96,4 @@ class RankTest:
 
 
 def _shares(parts: Array, sizes: Array) -> Array:
-    return np.abs(np.asarray(quotient(parts, sizes), float))
+    return np.asarray(abs(quotient(parts, sizes)), float)
