@@ -65,6 +65,7 @@ def test_one_value_is_told_from_a_list_of_them(options, count):
         ({"mu": [1, 2]}, "there are none"),
         ({"constraints": (B, D), "mu": -1}, "positive"),
         ({"constraints": (B, D), "mu": "big"}, "finite numbers"),
+        ({"constraints": (B, D), "mu": 10**400}, "finite numbers"),
         ({"constraints": "B.csv"}, "B = ..., d = ..."),
         ({"constraints": ([[1, 1, 1]], D)}, "2 unknowns"),
         ({"weights": [1, 2]}, "3 rows"),

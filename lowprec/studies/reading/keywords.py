@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -129,9 +130,10 @@ def _is_absent(given: Any) -> bool:
 def _number(name: str, given: Any) -> Any:
     if _is_absent(given):
         return ABSENT
-    if isinstance(given, bool) or not isinstance(given, Real) or not abs(given) < math.inf:
-        raise LowprecError(f"{name} must be finite numbers, not {brief(given)}.")
-    return float(as_real(given, name))
+    with suppress(OverflowError):
+        if isinstance(given, Real) and not isinstance(given, bool) and math.isfinite(given):
+            return float(given)
+    raise LowprecError(f"{name} must be finite numbers, not {brief(given)}.")
 
 
 def _parts(keyword: Keyword, given: Any) -> list[Any]:
