@@ -64,7 +64,7 @@ class HighPrecision:
                 ) from None
             raise Undefined(
                 f"{self._name} did not end within {budget.limit:,} operations at {bits} bits, as "
-                "when a stopping test depends on u and the convergence is slow"
+                "when a stopping test depends on u, or asks for equality"
             ) from None
         if not all(is_finite(X).all() for X in outputs):
             raise Undefined(f"the value of {self._name} is not finite at {bits} bits")

@@ -143,12 +143,12 @@ def run_function(
             f"reach in ({ar}): bound the number of steps. If it only needs longer, raise "
             f"max_operations (--max-operations).{place}"
         ) from None
-    shown = {
+    task.notes |= {
         label.replace("_", " "): format_vector(X.ravel(), ar.format)
         for label, X in _numbered("value", measured).items()
     }
     return FunctionValue(
-        **task.fields() | {"notes": shown},
+        **task.fields(),
         events=Events.taken_from(unit.state),
         value=value,
         operations=budget.done,
