@@ -419,16 +419,19 @@ class Factorization(MatrixResult, Generic[SolutionT]):
     def _matrices(self) -> list[Block]:
         return [format_matrix(k, X, self.arithmetic.format) for k, X in self.factors.items()]
 
-    def _substituted(
-        self, kind: type[SolutionT], rhs: RightHandSide, U: Array, z: Array, **details: Any
-    ) -> SolutionT:
-        """The solution of U y[col_perm] = z, for an upper triangular U."""
-        if (zeros := np.flatnonzero(U.diagonal() == 0)).size:
+    def _require_pivots(self, kind: type[SolutionT], T: Array) -> None:
+        if (zeros := np.flatnonzero(T.diagonal() == 0)).size:
             raise BreakdownError(
                 f"A is {kind.defect} in {self.arithmetic.format}: the pivot at stage "
                 f"{zeros[0] + 1} (column {self.col_perm[zeros[0]] + 1}) is zero. Remove dependent "
                 f"columns, or use a format with more precision or range.{kind.other_methods}"
             )
+
+    def _substituted(
+        self, kind: type[SolutionT], rhs: RightHandSide, U: Array, z: Array, **details: Any
+    ) -> SolutionT:
+        """The solution of U y[col_perm] = z, for an upper triangular U."""
+        self._require_pivots(kind, U)
         y = np.empty_like(z)
         y[self.col_perm] = substitution(rhs.ar, U, z, lower=False)
         events = self.events.including(rhs.ar.state.take_events(), len(y))

@@ -72,7 +72,7 @@ I = np.eye(2)
     [
         (lambda: lp.analyze_qr(A, I, I), "6 x 4 or 6 x 6"),
         (lambda: lp.analyze_qr(I, I, I + 1), "upper triangular"),
-        (lambda: lp.analyze_lu(I, 2 * I, I), "unit lower"),
+        (lambda: lp.analyze_lu(I, 2 * I, 2 * I), "unit lower"),
         (lambda: lp.analyze_lu(I, I, I, [1, 2]), "counting from 0"),
         (lambda: lp.analyze_lu(I, I, I, [1, 1]), "ipiv"),
         (lambda: lp.analyze_lu(I, I, I, None, I + 1), "col_perm"),

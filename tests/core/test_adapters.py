@@ -60,7 +60,7 @@ def test_a_seed_repeats_the_run_and_events_are_kept():
     ar = lp.Arithmetic("half", "stochastic", seed=1)
     assert np.array_equal(*(lp.qr(A, ar, method=gram_schmidt).R for _ in "ab"))
     for method in (textbook_lu, lp.native(textbook_lu)):
-        with pytest.warns(lp.LowprecWarning, match="LU overflowed half or divided by zero, so"):
+        with pytest.warns(lp.LowprecWarning, match="LU overflowed half (in test|or divided)"):
             assert lp.lu(lp.gallery("wilkinson", n=17), "half", method=method).events.overflow
 
 
@@ -110,7 +110,8 @@ def careless(A):
         (careless, r"like=(.|\n)*test_adapters.py, line \d+, in careless:\n +Q\[:, 0\] = A"),
         (lambda A: A[99], r"IndexError(.|\n)*A\[99\]"),
         (lambda A: None, "returned nothing. Return Q, R"),
-        (lambda A: A, "returned one RoundedArray"),
+        (lambda A: A[:2], "returned one array, which cannot be read"),
+        (lambda A: A.numpy(), r"not a rounded array.*lp\.simulated"),
         (lambda A: (A, A, A), "returned 3 results"),
         (lambda A: (A.numpy(), A[:4]), "one ndarray as Q, not a rounded array"),
         (lambda A: (A, A[:4].astype("double")), r"R in double, not in half"),

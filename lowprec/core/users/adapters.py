@@ -1,18 +1,21 @@
 """Plain functions as methods: on rounded arrays, or natively. What they return is checked."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from lowprec.arithmetic import Arithmetic
 from lowprec.arrays import Rounded, data_of, on_unit
+from lowprec.arrays.refusals import or_simulate
 from lowprec.core.declarations import Method
 from lowprec.core.events import Events
 from lowprec.core.results import Result
 from lowprec.core.task import MatrixTask, Task
-from lowprec.core.users.given import as_factors, as_orders, thin, warn_of_foreign_numbers
+from lowprec.core.users.given import CROUT, thin, warn_of_foreign_numbers
+from lowprec.core.users.readings import Reader, Reading
 from lowprec.errors import LowprecError
 from lowprec.inputs import Array, as_real, is_finite
 
@@ -71,36 +74,73 @@ def _solution(run: Callable[..., Any], converter: "Converter", task: MatrixTask)
 
 
 def _factors(run: Callable[..., Any], converter: "Converter", task: MatrixTask) -> dict[str, Any]:
-    (m, n), outputs = task.A.shape, task.problem.outputs
-    returned, count = run(converter.enter(task.ordered(task.A))), len(outputs)
-    if count == 1 and not isinstance(returned, tuple):
-        returned = (returned,)
-    if task.problem.is_symmetric() and len(returned) == count + 1:
-        returned = (*returned, None)
-    if not isinstance(returned, tuple | list) or len(returned) not in (count, count + 2):
-        names = ", ".join(operand.name for operand in outputs)
-        raise converter.wrong(
-            f"{_in_words(returned)}. Return {names}, or {names}, row_perm, col_perm, with None "
-            "for a permutation that is not used"
-        )
-    given = [converter.leave(X, o.name) for X, o in zip(returned, outputs, strict=False)]
-    rows, columns = (
-        data_of(p) if isinstance(p, Rounded) else p for p in returned[count:] or (None, None)
-    )
+    A, outputs = task.ordered(task.A), task.problem.outputs
+    returned = run(converter.enter(A))
+    is_several = isinstance(returned, tuple | list if outputs[1:] else tuple)
+    results, names = list(returned) if is_several else [returned], [o.name for o in outputs]
+    if not is_several and outputs[1:] and not hasattr(returned, "shape"):
+        raise converter.wrong(f"{_in_words(returned)}. {_declared_form(names)}")
+
+    @cache
+    def matrix(i: int) -> Array:
+        is_declared = i < len(names) and len(results) - len(names) in (0, 2)
+        return converter.leave(results[i], names[i] if is_declared else f"result {i + 1}")
+
+    reading = _read(Reader(task.problem, A, task.ar, results, matrix), converter)
+    if reading.names or reading.remarks:
+        converter.note(str(reading))
+    thin_factors = {
+        o.name: thin(X, o, A.shape) for X, o in zip(reading.factors, outputs, strict=True)
+    }
+    return thin_factors | {
+        "row_perm": task.order[reading.orders[0]],
+        "col_perm": reading.orders[1],
+        "events": converter.events(*reading.factors),
+        "details": {"caution": reading.caution} if reading.caution else {},
+    }
+
+
+def _read(reader: Reader, converter: "Converter") -> Reading:
+    """The declared form, if the results have it, whether or not it fits A. Else the best other."""
+    names = [operand.name for operand in reader.outputs]
     try:
-        factors = as_factors(outputs, (m, n), given)
-        rows, columns = as_orders(task.problem, (m, n), rows, columns)
-        orders = {"row_perm": task.order[rows], "col_perm": columns}
-    except LowprecError as error:
-        raise LowprecError(f"Of what {task.method.name} returned: {error}") from None
-    thin_factors = {o.name: thin(factors[o.name], o, (m, n)) for o in outputs}
-    return thin_factors | orders | {"events": converter.events(*factors.values())}
+        if not reader.has_declared_length():
+            for i in reader.arrays:  # a factor that was not simulated is the likelier fault
+                if reader.is_factor(i):
+                    reader.matrix(i)
+            found = _in_words(reader.results) if len(reader.results) != 1 else "one array"
+            raise converter.wrong(f"{found}, which cannot be read. {_declared_form(names)}")
+        given = [reader.matrix(i) for i in range(len(names))]
+        with converter.blaming():
+            declared = reader.declared(given)
+            if CROUT not in declared.remarks:  # (LU, P) may look like Crout's (L, U)
+                return declared
+            return reader.best() or declared
+    except LowprecError:
+        with converter.blaming():
+            if best := reader.best():
+                return best
+        raise
+
+
+def _declared_form(names: list[str]) -> str:
+    factors = ", ".join(names)
+    return (
+        f"Return {factors}, or {factors}, row_perm, col_perm, with None for a permutation that "
+        "is not used"
+    )
 
 
 def _in_words(value: Any) -> str:
     if isinstance(value, tuple | list):
         return f"{len(value)} results"
     return "nothing" if value is None else f"one {type(value).__name__}"
+
+
+def _is_vector(x: Any, n: int) -> bool:
+    """Whether it is an array of n floating-point numbers, in a row or a column."""
+    is_floating = isinstance(x, Rounded | np.ndarray) and x.dtype.kind == "f"
+    return is_floating and x.ndim > 0 and x.size == max(x.shape) == n
 
 
 class Converter:
@@ -115,8 +155,8 @@ class Converter:
     def leave(self, X: Any, name: str) -> Array:
         if not isinstance(X, Rounded):
             raise self.wrong(
-                f"{_in_words(X)} as {name}, not a rounded array. Make it with like=A, or wrap "
-                "the function in lp.native if it is not to be simulated"
+                f"{_in_words(X)} as {name}, not a rounded array. Make it with like=A. "
+                f"{or_simulate()} If it is not to be simulated, wrap the function in lp.native"
             )
         if X.arithmetic.format != self.format:
             raise self.wrong(
@@ -126,12 +166,34 @@ class Converter:
         return np.array(data_of(X))
 
     def solution(self, returned: Any, n: int) -> Array:
+        place = ""
         if isinstance(returned, tuple):
-            raise self.wrong(f"{_in_words(returned)}. Return x alone")
+            fitting = [i for i, x in enumerate(returned) if _is_vector(x, n)]
+            if len(fitting) != 1:
+                which = " and ".join(str(i + 1) for i in fitting)
+                doubt = f", of which {which} could each be x" if fitting else ""
+                raise self.wrong(f"{_in_words(returned)}{doubt}. Return x alone")
+            place, returned = f"result {fitting[0] + 1} of {len(returned)}", returned[fitting[0]]
         x = self.leave(returned, "x")
         if x.size != n or max(x.shape, default=1) != n:
             raise self.wrong(f"an x of shape {x.shape}. Return one entry for each of {n} unknowns")
+        layout = "" if x.ndim != 2 else "a column" if len(x) == n else "a row"
+        if place or layout:
+            self.note(f"x is {', '.join(filter(None, (place, layout)))}")
         return x.reshape(n)
+
+    def note(self, reading: str) -> None:
+        """Have the report say how a user's results were read."""
+        if not self.task.method.built_in:
+            self.task.notes["read as"] = reading
+
+    @contextmanager
+    def blaming(self) -> Iterator[None]:
+        """Name the method in an error."""
+        try:
+            yield
+        except LowprecError as error:
+            raise LowprecError(f"Of what {self.task.method.name} returned: {error}") from None
 
     def events(self, *results: Array) -> Events:
         return Events.taken_from(self.task.ar.state)

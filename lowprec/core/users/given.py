@@ -27,6 +27,8 @@ from lowprec.inputs import (
     is_finite,
 )
 
+CROUT = "U has the unit diagonal, as in Crout's form"
+
 
 def infer_arithmetic(given: ArithmeticLike, *factors: Any) -> Arithmetic:
     """The arithmetic given, or else rounding to nearest in the narrowest of the factors' dtypes.
@@ -112,9 +114,9 @@ def as_orders(
 
 def as_factors(
     outputs: Sequence[Operand], shape: tuple[int, int], given: Sequence[Any]
-) -> dict[str, Array]:
-    """The factors of a matrix of this shape, by name. A full triangular one is made thin."""
-    factors = {}
+) -> tuple[dict[str, Array], list[str]]:
+    """The thin factors of a matrix of this shape, by name, and remarks on how they were read."""
+    factors, remarks = {}, []
     for operand, X in zip(outputs, given, strict=True):
         factors[operand.name] = as_factor(X, operand.name, *operand.shapes(*shape))
     for operand in outputs:
@@ -122,10 +124,38 @@ def as_factors(
         if operand.transpose and np.count_nonzero(np.triu(X)) > np.count_nonzero(np.tril(X)):
             require_triangular(X, Operand(operand.transpose, operand.shape, "upper triangular"))
             factors[operand.name] = X.T
+            remarks.append(f"it is {operand.transpose}, and {operand.name} = {operand.transpose}'")
         elif operand.structure.endswith("triangular"):
-            require_triangular(factors[operand.name], operand)
-            factors[operand.name] = thin(factors[operand.name], operand, shape)
-    return factors
+            require_triangular(X, operand)
+            factors[operand.name] = thin(X, operand, shape)
+    if is_crout(outputs, list(factors.values())):
+        remarks.append(CROUT)
+    return factors, remarks
+
+
+def is_crout(outputs: Sequence[Operand], factors: Sequence[Array]) -> bool:
+    """Whether the unit diagonal that the first factor should have is on the second instead."""
+    if not outputs[0].structure.startswith("unit") or has_unit_diagonal(factors[0]):
+        return False
+    if has_unit_diagonal(factors[1]):
+        return True
+    first, second = (operand.name for operand in outputs)
+    raise LowprecError(
+        f"Neither {first} nor {second} has a unit diagonal. {first} must be unit lower "
+        f"triangular, or else {second} unit upper triangular. Give permutations apart."
+    )
+
+
+def has_unit_diagonal(X: Array) -> bool:
+    """Entries that are not finite are findings, and do not count."""
+    return bool((X.diagonal() == 1)[is_finite(X.diagonal())].all())
+
+
+def outside_triangle(X: Array, operand: Operand) -> Array:
+    """Where the structure that is declared for a factor has zeros."""
+    if operand.structure.endswith("lower triangular"):
+        return ~np.tri(*X.shape, 0, bool)
+    return np.tri(*X.shape, -1, bool) & (operand.structure == "upper triangular")
 
 
 def thin(X: Array, operand: Operand, shape: tuple[int, int]) -> Array:
@@ -156,19 +186,13 @@ def as_factor(given: Any, name: str, *shapes: tuple[int, ...]) -> Array:
 
 def require_triangular(X: Array, operand: Operand) -> None:
     """Refuse a factor that does not have the structure declared for it."""
-    (m, n), name, structure = X.shape, operand.name, operand.structure
-    fixed, remedy = {
-        "upper triangular": (np.tri(m, n, -1, bool), f"triu({name})"),
-        "lower triangular": (~np.tri(m, n, 0, bool), f"tril({name})"),
-        "unit lower triangular": (~np.tri(m, n, -1, bool), f"tril({name}, -1) + I"),
-    }[structure]
-    wrong = fixed & is_finite(X) & (np.eye(m, n) != X)
+    name, wrong = operand.name, outside_triangle(X, operand) & is_finite(X) & (X != 0)
     if wrong.any():
-        index = first_index(wrong)
+        index, side = first_index(wrong), "lower" if "lower" in operand.structure else "upper"
         raise LowprecError(
-            f"{entry_name(name, index)} is {X[index]}, but {name} must be {structure}. "
-            f"If that part only holds rounding errors or the other factor, give {remedy}; give "
-            "permutations apart."
+            f"{entry_name(name, index)} is {X[index]}, but {name} must be {side} triangular. "
+            f"If that part only holds rounding errors, give tri{side[0]}({name}); give "
+            "permutations and the other factor apart."
         )
 
 
@@ -188,7 +212,9 @@ def given_factors(
     A, notes = symmetrized(A, ar.format) if problem.is_symmetric() else (A, {})
     A, rounding = rounded_input(A, ar)
     rows, columns = as_orders(problem, (m, n), rows, columns)
-    outputs = as_factors(problem.outputs, (m, n), factors)
+    outputs, remarks = as_factors(problem.outputs, (m, n), factors)
+    if remarks:
+        notes["read as"] = "; ".join(remarks)
     for name, X in outputs.items():
         warn_of_foreign_numbers(X, name, ar.format)
     return problem.result.of(

@@ -21,7 +21,10 @@ PROBLEM = Problem(
     name="lu",
     title="LU factorization",
     inputs=(Operand("A", "mn"),),
-    outputs=(Operand("L", "mp", "unit lower triangular"), Operand("U", "pn", "upper triangular")),
+    outputs=(
+        Operand("L", "mp", "unit lower triangular", "mm"),
+        Operand("U", "pn", "upper triangular", "mn"),
+    ),
     task=MatrixTask,
     result=LUFactorization,
     adapter=run_function,
@@ -82,8 +85,8 @@ def analyze_lu(
 ) -> Report:
     """Analyze factors with `A[row_perm][:, col_perm]` approximately `L @ U`.
 
-    L has a unit diagonal. The arguments are those of `analyze_qr`. SciPy's `P, L, U = lu(A)`
-    has A = P L U, so pass `row_perm=P.T`.
+    L has a unit diagonal, or else U has, as in Crout's form. The arguments are those of
+    `analyze_qr`. SciPy's `P, L, U = lu(A)` has A = P L U, so pass `row_perm=P.T`.
     """
     f = given_factors(PROBLEM, A, (L, U), row_perm, col_perm, arithmetic)
     return analyze(f, measures, max_entries=max_entries, progress=progress, engine=engine)

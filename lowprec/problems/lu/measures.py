@@ -83,13 +83,14 @@ class LUMeasures(MatrixMeasures):
     @cached_property
     def _flawless(self) -> bool:
         """Whether the factors are the exact ones, which no enclosure of those would show."""
-        return bool((self.f.U.diagonal() != 0).all() and is_zero(self.dA).all())
+        pivots = (self.f.L if self.f.is_crout else self.f.U).diagonal()
+        return bool((pivots != 0).all() and is_zero(self.dA).all())
 
     @cached_property
     def _forward_errors(self) -> list[tuple[float, Any]]:
         """The relative error in L, and the norm of the exact L as a ball; and the same for U."""
         vars(self).pop("product_of_moduli", None)  # to make room
-        LU, reference = self.LU, PerPrecision(partial(self.engine.lu, self.permuted))
+        LU, reference = self.LU, PerPrecision(self._exact_factors)
 
         def exact(factor: int) -> Balls | None:
             found = LU if self._flawless else reference()
@@ -104,6 +105,12 @@ class LUMeasures(MatrixMeasures):
             relative(*self.engine.forward_error(LU[i], partial(exact, i), self.bits))
             for i in (0, 1)
         ]
+
+    def _exact_factors(self) -> tuple[Balls, Balls] | None:
+        """Crout's factors of A are the usual ones of A', transposed."""
+        if not self.f.is_crout:
+            return self.engine.lu(self.permuted)
+        return _transposed(self.engine.lu(self.permuted.T))
 
     def bounds(self, name: str) -> list[Bound]:
         """Every order of the operations of Gaussian elimination obeys the same bound."""
@@ -124,7 +131,10 @@ class LUMeasures(MatrixMeasures):
     @cached_property
     def _factor_errors(self) -> tuple[Balls, Balls] | None:
         with working_precision(self.bits + WORKING_BITS):
-            return factor_errors(*map(self.engine.for_bounds, (*self.LU, self.dA)))
+            L, U, dA = map(self.engine.for_bounds, (*self.LU, self.dA))
+            if self.f.is_crout:
+                return _transposed(factor_errors(U.T, L.T, dA.T))
+            return factor_errors(L, U, dA)
 
     def forward_bounds(self, name: str) -> list[Bound]:
         """Sun's bound, from the measured dA. It assumes nothing of how the factors arose."""
@@ -136,6 +146,10 @@ class LUMeasures(MatrixMeasures):
             return [Bound(math.inf, source, "proved", note=note)]
         value = sizes.frobenius_over(self._factor_errors[factor], self._forward_errors[factor][1])
         return [Bound(value, source, "proved")]
+
+
+def _transposed(factors: tuple[Balls, Balls] | None) -> tuple[Balls, Balls] | None:
+    return None if factors is None else (factors[1].T, factors[0].T)
 
 
 def factor_errors(L: Balls, U: Balls, dA: Balls) -> tuple[Balls, Balls] | None:

@@ -12,6 +12,7 @@ from lowprec.core.lapack import LAPACK_HELP, lapack_routines
 from lowprec.core.stages import Reduction, Stage, copy_of, warn_of_one_panel
 from lowprec.core.task import MatrixTask
 from lowprec.core.users.adapters import natively
+from lowprec.core.users.given import order_after
 from lowprec.inputs import Array
 from lowprec.problems.lu.algorithm import LU_PIVOTINGS, blocked_elimination, choose_pivot, eliminate
 from lowprec.problems.lu.analysis import BlockedEliminationMeasures, EliminationMeasures
@@ -50,9 +51,7 @@ def _lapack(A: Array, pivoting: str) -> tuple[Any, ...]:
     """xGETRF."""
     with lapack_routines(A, "getrf") as (getrf,):
         packed, interchanges, _ = getrf(A)
-    rows, p = np.arange(len(A)), min(A.shape)
-    for k, i in enumerate(interchanges):
-        rows[k], rows[i] = rows[i], rows[k]
+    rows, p = order_after(interchanges, len(A)), min(A.shape)
     return np.tril(packed[:, :p], -1) + np.eye(len(A), p), np.triu(packed[:p]), rows, None
 
 

@@ -7,6 +7,7 @@ from lowprec.core.printing import format_number, format_vector
 from lowprec.core.results import Detail, Factorization
 from lowprec.core.steps import Step
 from lowprec.core.triangular import substitution
+from lowprec.core.users.given import has_unit_diagonal
 from lowprec.inputs import Array
 from lowprec.problems.solve.result import LinearSolution
 
@@ -25,8 +26,16 @@ class LUFactorization(Factorization[LinearSolution]):
     def outputs(self) -> dict[str, Array]:
         return {"L": self.L, "U": self.U}
 
+    @property
+    def is_crout(self) -> bool:
+        """Whether U has the unit diagonal, and L the pivots. Only users' factors can."""
+        return not has_unit_diagonal(self.L)
+
     def solved(self, rhs: RightHandSide) -> LinearSolution:
-        z = substitution(rhs.ar, self.L, rhs.b[self.row_perm], lower=True, unit_diagonal=True)
+        if self.is_crout:
+            self._require_pivots(LinearSolution, self.L)
+        b = rhs.b[self.row_perm]
+        z = substitution(rhs.ar, self.L, b, lower=True, unit_diagonal=not self.is_crout)
         return self._substituted(LinearSolution, rhs, self.U, z)
 
 
