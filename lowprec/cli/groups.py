@@ -8,7 +8,10 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Annotated, Any
+
+from lowprec.cli.output import printing_to_stderr
 
 _DECLARED = "declared_"
 
@@ -35,11 +38,13 @@ def expand_groups(command: Callable[..., None], name: str | None = None) -> Call
 
     @functools.wraps(command)
     def expanded(**values: Any) -> None:
+        may_spoil_json = values.get("load") and values.get("as_json")
         for key, group in groups.items():
             if key in declared:
                 values["declared"] = {flag: values.pop(_DECLARED + flag) for flag in declared[key]}
             values[key] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
-        command(**values)
+        with printing_to_stderr() if may_spoil_json else nullcontext():
+            command(**values)
 
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
     expanded.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]

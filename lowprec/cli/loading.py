@@ -19,18 +19,38 @@ LoadOption = Annotated[
         help="Run this Python file, and offer its functions as methods, signs and matrices.",
     ),
 ]
+SimulateOption = Annotated[
+    bool,
+    option(
+        "Algorithm",
+        "--simulate",
+        help="Round every operation of loaded methods that were written for plain NumPy. "
+        "Sign rules and matrices run as they are.",
+    ),
+]
 
 
-def load_functions(paths: list[str] | None) -> dict[str, Callable[..., Any]]:
+def load_functions(
+    paths: list[str] | None, simulate: bool = False
+) -> dict[str, Callable[..., Any]]:
     """The public functions that the files define, by name. They hide built-ins of that name."""
+    if simulate and not paths:
+        raise LowprecError(
+            "--simulate is for your own functions, and none is loaded. Add --load FILE, or leave "
+            "--simulate out: the built-in methods are always simulated."
+        )
     from lowprec.core.users.functions import Native, renamed
+    from lowprec.simulation import Simulated, simulated
 
     functions = {}
     for path in paths or ():
         module = _run(Path(path).expanduser())
         for name, value in vars(module).items():
             own = getattr(value, "__module__", None) == module.__name__
-            if callable(value) and name[0] != "_" and (own or isinstance(value, Native | partial)):
+            is_wrapped = isinstance(value, Native | Simulated | partial)
+            if callable(value) and name[0] != "_" and (own or is_wrapped):
+                if simulate and not isinstance(value, Native):
+                    value = Simulated(simulated(value).function, name, takes_plain=True)
                 functions[name] = renamed(value, name)
     return functions
 

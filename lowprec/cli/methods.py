@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any
 
-from lowprec.cli.loading import LoadOption, load_functions
+from lowprec.cli.loading import LoadOption, SimulateOption, load_functions
 from lowprec.cli.options import option
 from lowprec.errors import LowprecError
 from lowprec.problems import PROBLEMS
@@ -17,6 +17,7 @@ class MethodOptions:
         option("Algorithm", "--option", metavar="KEY=VALUE", help="Any option of the method."),
     ] = None
     load: LoadOption = None
+    simulate: SimulateOption = False
     declared: dict[str, Any] = field(default_factory=dict)
     """The values of the flags that `flags` made."""
 
@@ -55,7 +56,7 @@ class MethodOptions:
     @cached_property
     def functions(self) -> dict[str, Any]:
         """Those of --load."""
-        return load_functions(self.load)
+        return load_functions(self.load, self.simulate)
 
     def keywords(self, problem: str) -> dict[str, Any]:
         """`method` and its options, as far as they were given."""
@@ -65,8 +66,25 @@ class MethodOptions:
             if not (key and equals) or key in ("max_entries", "progress"):
                 raise LowprecError(f"--option takes KEY=VALUE, as in passes=2, not {pair!r}.")
             given[key.replace("-", "_")] = value
-        given = {name: _literal(value) for name, value in given.items()}
-        return PROBLEMS[problem].bind(given, self.functions)
+        declaration, defaults = PROBLEMS[problem], {}
+        if theirs := self.functions.get(given.get("method", "")):
+            defaults = {own.name: own.default for own in declaration.method(theirs).options}
+        given = {name: _like(defaults.get(name), value) for name, value in given.items()}
+        return declaration.bind(given, self.functions)
+
+
+def _like(default: Any, text: Any) -> Any:
+    """The value of some text, in the type of the default if that holds it."""
+    if isinstance(default, str) and isinstance(text, str):
+        return text
+    value = _literal(text)
+    if isinstance(default, bool) and value in (0, 1):
+        return bool(value)
+    if type(default) is float and type(value) is int:
+        return float(text)
+    if type(default) is int and type(value) is float and value.is_integer():
+        return int(value)
+    return value
 
 
 def _literal(text: Any) -> Any:

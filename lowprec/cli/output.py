@@ -4,7 +4,8 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from lowprec.display.text import as_text
 from lowprec.errors import LowprecError
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
+_held_back: ContextVar[list[str] | None] = ContextVar("held_back", default=None)
 
 
 def print_page(page: Block) -> None:
@@ -23,7 +25,30 @@ def print_page(page: Block) -> None:
 
 def print_json(document: dict[str, Any]) -> None:
     """Print strict JSON. Arrays become lists, and a number outside binary64 becomes null."""
-    print(json.dumps(strict_json(document), indent=2, allow_nan=False))
+    text = json.dumps(strict_json(document), indent=2, allow_nan=False)
+    if (held := _held_back.get()) is None:
+        print(text)
+    else:
+        held.append(text)
+
+
+@contextmanager
+def printing_to_stderr() -> Iterator[None]:
+    """Keep what a user's code prints off standard output. JSON still goes there, at the end."""
+    sys.stdout.flush()
+    output, held = os.dup(1), list[str]()
+    os.dup2(2, 1)
+    before = _held_back.set(held)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _held_back.reset(before)
+        sys.stdout.flush()
+        os.dup2(output, 1)
+        os.close(output)
+        for text in held:
+            print(text)
 
 
 @contextmanager

@@ -161,8 +161,15 @@ def _replay(found: "Finding", files: list[Path], options: MethodOptions) -> list
     for own in result.declaration.options if result.declaration and not result.built_in else ():
         if settings[own.name] is own.default:  # which a command line may be unable to spell
             del settings[own.name]
+    load = options.load or ()
     return replay_phrases(
-        result.problem, names, result.arithmetic, settings, result.built_in, options.load or ()
+        result.problem,
+        names,
+        result.arithmetic,
+        settings,
+        result.built_in,
+        load,
+        simulate=options.simulate,
     )
 
 

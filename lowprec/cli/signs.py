@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lowprec.cli.loading import LoadOption, load_functions
+from lowprec.cli.loading import LoadOption, SimulateOption, load_functions
 from lowprec.cli.options import (
     ArithmeticOptions,
     JsonOption,
@@ -105,6 +105,7 @@ def signs(
         ),
     ] = "none",
     load: LoadOption = None,
+    simulate: SimulateOption = False,
     comparison: ComparisonOptions,
     sequences: Annotated[
         bool, option("Ranking", "--sequences", help="Rank all 2^n sequences of signs instead.")
@@ -121,7 +122,7 @@ def signs(
     figure = figure_path(plot, [source.matrix])
     keywords = {"arithmetic": arithmetic.build(), "form": form, "scale": scale}
     arithmetic.warn_of_idle_seed()
-    functions = load_functions(load)
+    functions = load_functions(load, simulate)
     with progress_bar("Reading"):
         keywords |= _given(A=source.load(functions), max_entries=source.max_entries)
     if sequences:

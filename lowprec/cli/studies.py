@@ -3,16 +3,16 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 from lowprec.cli.application import BAD_INPUT
-from lowprec.cli.loading import LoadOption, load_functions
+from lowprec.cli.loading import LoadOption, SimulateOption, load_functions
 from lowprec.cli.options import JsonOption, option
-from lowprec.cli.output import print_json, print_page, progress_bar
+from lowprec.cli.output import print_json, print_page, printing_to_stderr, progress_bar
 from lowprec.display.page import Page, Table
 from lowprec.errors import LowprecError
 
@@ -43,6 +43,7 @@ def run(
         option("Workers", "--time-limit", metavar="SECONDS", help="Pass over a longer case."),
     ] = None,
     load: LoadOption = None,
+    simulate: SimulateOption = False,
     dry_run: Annotated[
         bool, option(None, "--dry-run", help="Check the study and count its cases.")
     ] = False,
@@ -75,8 +76,8 @@ def run(
     from lowprec.studies.running.runner import Resources, run_loaded
 
     resources = Resources(jobs, scheduler, time_limit, isolate_functions=True)
-    with _printing_to_stderr() if load else nullcontext():
-        loaded = load_study(study, functions=load_functions(load))
+    with printing_to_stderr() if load else nullcontext():
+        loaded = load_study(study, functions=load_functions(load, simulate))
     loaded.load = [str(Path(path).expanduser().resolve()) for path in load or ()]
     if dry_run:
         return _count(loaded, as_json)
@@ -84,7 +85,7 @@ def run(
     try:
         with progress_bar("Cases") as progress, ExitStack() as guards:
             if load:
-                guards.enter_context(_printing_to_stderr())
+                guards.enter_context(printing_to_stderr())
                 guards.enter_context(_failing_on_exit())
             outcome = run_loaded(loaded, folder, resources, progress)
     except KeyboardInterrupt:
@@ -128,21 +129,6 @@ def report(
 
     names = [name.strip() for text in bounds for name in text.split(",")] if bounds else None
     _conclude(StudyOutcome(Results(folder)), as_json, True, measure, x, names, width)
-
-
-@contextmanager
-def _printing_to_stderr() -> Iterator[None]:
-    """As in a worker. A loaded file's top level and its generators always run in this process."""
-    sys.stdout.flush()
-    output = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(output, 1)
-        os.close(output)
 
 
 @contextmanager

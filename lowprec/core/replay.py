@@ -26,12 +26,13 @@ def replay_phrases(
     built_in: bool = True,
     load: Sequence[str] = (),
     keywords: Mapping[str, float | list[str]] | None = None,
+    simulate: bool = False,
 ) -> list[str]:
     """The command as quoted phrases, each a flag with its value. Defaults are left out.
 
     `files` hold A, and b if there is one. `settings` has the method and its options, and `load`
-    the files that define any functions among them. Each of the problem's `keywords` has a number,
-    or the files of its arrays.
+    the files that define any functions among them, which it may have to `simulate`. Each of the
+    problem's `keywords` has a number, or the files of its arrays.
     """
     A, *b = map(_as_path, files)
     words = [["lowprec", problem, A], *(["--rhs", name] for name in b)]
@@ -40,6 +41,8 @@ def replay_phrases(
         words.append([flag(name), *texts])
     words.append(["-p", str(arithmetic.format)])
     words += (["--load", path] for path in load)
+    if simulate:
+        words.append(["--simulate"])
     given = arithmetic.to_dict()
     if not needs_seed(arithmetic.rounding, arithmetic.flip):
         given["seed"] = None

@@ -38,9 +38,16 @@ def simulated(function: Callable[..., Any]) -> "Simulated":
 
 
 class Simulated:
-    """A function that runs in the arithmetic of its rounded arguments, and on their unit."""
+    """A function that runs in the arithmetic of its rounded arguments, and on their unit.
 
-    def __init__(self, function: Callable[..., Any], name: str | None = None) -> None:
+    If it `takes_plain` arguments, it runs as it is on those: --simulate marks a whole file, in
+    which sign rules and families of matrices get nothing that is rounded.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], name: str | None = None, takes_plain: bool = False
+    ) -> None:
+        self.takes_plain = takes_plain
         self.function = self.__wrapped__ = inner = function
         while isinstance(inner, partial):
             inner = inner.func
@@ -54,10 +61,18 @@ class Simulated:
         return f"lp.simulated({self.__name__})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Simulated, (self.function, self.__name__)
+        return Simulated, (self.function, self.__name__, self.takes_plain)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Simulated) and self.function == other.function
+
+    def __hash__(self) -> int:
+        return hash(self.function)
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         given = [x for x in leaves((args, kwargs)) if isinstance(x, Rounded)]
+        if not given and self.takes_plain:
+            return self.function(*args, **kwargs)
         if not given:
             raise LowprecError(
                 f"{self!r} takes its arithmetic from its arguments, but none is rounded. "

@@ -336,6 +336,7 @@ class Rebinding:
 
 _WRAPPERS = {
     "lowprec.Simulated": "function",
+    "lowprec.Guarded": "function",
     "numba.CPUDispatcher": "py_func",
     "functools._lru_cache_wrapper": "__wrapped__",
 }

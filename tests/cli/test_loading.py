@@ -1,9 +1,11 @@
 """--load, with the shipped example."""
 
 import json
+import runpy
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import lowprec as lp
@@ -105,3 +107,77 @@ def test_a_replay_leaves_a_functions_defaults_to_it():
     found = document(f"{line} --budget 5 --seed 1 --out found.mtx")
     assert found["command"].endswith("--method column --option power=2")
     assert document(found["command"])["measures"] == found["measures"]
+
+
+PLAIN = """
+import math, os
+import numpy as np
+print("loading")
+
+def length(x):
+    return math.sqrt(sum(v * v for v in x))
+
+def mgs(A, norm=length, tag="0", scale_by=1.0):
+    print("factoring")
+    os.write(1, b"from compiled code")
+    assert isinstance(tag, str) and isinstance(scale_by, float)
+    Q = np.array(A, dtype=float)
+    R = np.zeros((Q.shape[1], Q.shape[1]))
+    for k in range(len(R)):
+        R[k, k] = norm(Q[:, k])
+        Q[:, k] /= R[k, k]
+        R[k, k + 1 :] = Q[:, k] @ Q[:, k + 1 :]
+        Q[:, k + 1 :] -= np.outer(Q[:, k], R[k, k + 1 :])
+    return Q, R
+
+def tenths(n=3):
+    print("making")
+    return np.eye(n) + 0.1
+
+def minus(k, x):
+    print("choosing")
+    return -1
+
+def median(A):
+    return np.median(A)
+"""
+
+
+@pytest.fixture
+def plain():
+    Path("plain.py").write_text(PLAIN)
+    return "-p half --load plain.py --simulate"
+
+
+def test_simulate_runs_a_plain_file_and_its_prints_spare_the_json(plain):
+    found = document(f"qr tenths {plain} --method mgs --option tag=1 --option scale_by=2")
+    assert (found["options"]["tag"], repr(found["options"]["scale_by"])) == ("1", "2.0")
+    mgs = lp.simulated(runpy.run_path("plain.py")["mgs"])
+    direct = lp.analyze(lp.qr(np.eye(3) + 0.1, "half", method=mgs))
+    assert found["measures"] == direct.to_dict()["measures"]
+    again = document(f"qr tenths {plain} --method mgs --option norm=length")
+    assert again["measures"] == found["measures"]
+    assert document(f"signs tenths {plain} --sign minus")["inputs"] == {"matrix": "tenths"}
+    line = f"search qr --shape 3x2 {plain} --method mgs --budget 5 --seed 1 --out found.mtx"
+    found = document(line)
+    assert "--simulate" in found["command"]
+    assert document(found["command"])["measures"] == found["measures"]
+
+
+def test_refusals_point_to_simulate_and_give_the_line_once(plain):
+    error = run("qr tenths --load plain.py --method mgs", 2).stderr
+    assert "run it with --simulate" in error and "lp.simulated" not in error
+    error = run(f"qr tenths {plain} --method median", 2).stderr
+    assert error.count("plain.py, line") == 1 and "return np.median(A)" in error
+    assert "Add --load FILE" in run("qr rand --simulate", 2).stderr
+
+
+def test_a_simulated_study_and_its_replay(plain):
+    Path("s.toml").write_text(
+        'algorithm = "qr"\nmatrix = { name = "randn", m = 4, n = 3 }\n'
+        'arithmetic = { format = "half", rounding = "stochastic" }\noptions = { method = "mgs" }\n'
+        'claim = { measure = "orthogonality", at_most = "u / 100" }'
+    )
+    (claim,) = document("run s.toml --load plain.py --simulate -j 1 --no-report", 1)["claims"]
+    assert document(claim["replay"])["measures"]["orthogonality"] == claim["worst"]["value"]
+    assert "mgs has changed" in run("run s.toml --load plain.py -j 1", 2).stderr

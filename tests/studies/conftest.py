@@ -38,12 +38,19 @@ def gram_schmidt(A):
             R[j, k] = A[:, j] @ A[:, k]
             A[:, k] -= R[j, k] * A[:, j]
     return A, R
+
+def plain(A):
+    Q = np.array(A, dtype=float)
+    for j in range(Q.shape[1]):
+        Q[:, j] -= Q[:, :j] @ (Q[:, :j].T @ Q[:, j])
+        Q[:, j] /= float(magnitude(Q[:, j]))
+    return Q
 """
 
 
 @pytest.fixture
 def own_study(study, tmp_path, monkeypatch):
-    """Makes a study of 24 cases from a notebook's cell, a lambda and a module that only we have."""
+    """Makes a study of 32 cases from a notebook's cell, a lambda and a module that only we have."""
 
     def make(helpers=HELPERS):
         path = tmp_path / "private_helpers.py"  # never written, so no worker can import it
@@ -59,6 +66,7 @@ def own_study(study, tmp_path, monkeypatch):
             "matrix": {"name": "randn", "m": 5, "n": [3, 4]},
             "options": [
                 {"method": [notebook["gram_schmidt"], lp.native(np.linalg.qr)]},
+                {"method": lp.simulated(notebook["plain"])},
                 {"sign": lambda *_: -1},
             ],
             "arithmetic": {"format": ["single", "double"]},

@@ -24,7 +24,7 @@ TINY = {
 def test_workers_give_the_same_lines_and_an_exception_fails_its_case_alone(
     own_study, tmp_path, lines
 ):
-    assert lp.run_study(own_study(), tmp_path / "1", jobs=1).statuses == {"ok": 20, "error": 4}
+    assert lp.run_study(own_study(), tmp_path / "1", jobs=1).statuses == {"ok": 28, "error": 4}
     lp.run_study(own_study(), tmp_path / "2", jobs=2)
     assert lines(tmp_path / "2") == lines(tmp_path / "1")
     rows = lp.load_results(tmp_path / "2")
@@ -44,9 +44,10 @@ def test_an_edited_helper_cannot_resume_and_an_unedited_one_can(own_study, tmp_p
     assert path.read_bytes() == whole
 
 
-def test_native_counts_as_an_edit_and_so_does_the_function_in_it():
+def test_native_and_simulated_count_as_edits_and_so_does_the_function_in_them():
     functions = [f := lambda A: A, lp.native(f), lp.native(lambda A: -A)]
-    assert len(set(Functions(dict(zip("abc", functions, strict=True))).digests.values())) == 3
+    functions += [lp.simulated(f), lp.simulated(lambda A: -A)]
+    assert len(set(Functions(dict(zip("abcde", functions, strict=True))).digests.values())) == 5
 
 
 def test_a_folder_holds_no_code_and_needs_none(own_study, tmp_path, monkeypatch):
@@ -54,12 +55,13 @@ def test_a_folder_holds_no_code_and_needs_none(own_study, tmp_path, monkeypatch)
     monkeypatch.undo()
     path = tmp_path / "manifest.json"
     manifest = json.loads(path.read_text())
-    assert list(manifest["study"]["functions"]) == ["gram_schmidt", "qr", "lambda"]
+    assert list(manifest["study"]["functions"]) == ["gram_schmidt", "qr", "plain", "lambda"]
+    assert manifest["study"]["simulated"] == ["plain"]
     (trap := tmp_path / "trap.py").write_text(f"open({str(tmp_path / 'sprung')!r}, 'w')")
     manifest["study"]["load"] = [str(trap)]
     path.write_text(json.dumps(manifest))
     methods = {row["method"] for row in lp.load_results(tmp_path)}
-    assert methods == {"gram_schmidt", "qr", "householder"}
+    assert methods == {"gram_schmidt", "qr", "plain", "householder"}
     assert "gram_schmidt" in lp.write_report(tmp_path).read_text(encoding="utf-8")
     assert not (tmp_path / "sprung").exists()
 

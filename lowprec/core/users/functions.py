@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lowprec.errors import BreakdownError, LowprecError, brief
+from lowprec.simulation import Simulated
 
 _NOT_THEIRS = (
     str(Path(__file__).parents[2] / "_")[:-1],
@@ -57,6 +58,8 @@ def renamed(function: Callable[..., Any], name: str) -> Callable[..., Any]:
         return function
     if isinstance(function, Native):
         return replace(function, __name__=name)
+    if isinstance(function, Simulated):
+        return Simulated(function.function, name, function.takes_plain)
     named: Any = partial(function)
     named.__name__ = name
     return named  # type: ignore[no-any-return]
@@ -88,5 +91,9 @@ def _their_line(error: BaseException) -> str:
     if not theirs:
         return ""
     frame = theirs[-1]
-    place = f"\n  {Path(frame.filename).name}, line {frame.lineno}, in {frame.name}"
-    return f"{place}:\n    {frame.line}" if frame.line else place
+    place, source = f"{Path(frame.filename).name}, line {frame.lineno}", ""
+    if frame.line:
+        source = f"\n    {frame.line}"
+    if str(error).startswith(f"{place}:"):  # as a refusal of lp.simulated does
+        return source
+    return f"\n  {place}, in {frame.name}{source and ':'}{source}"

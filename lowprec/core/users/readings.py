@@ -195,7 +195,8 @@ class Reader:
             named = dict(zip(places, names[::-1] if is_upper else names, strict=False))
             remarks = (f"{names[0]} = {names[1]}'",) if is_upper else ()
             outside = outside_triangle(L, operand)
-            if L[outside].any() and (L == self.A)[outside].all():  # it was factored in place
+            same = L == self.A
+            if L[outside].any() and same[outside].all() and not same.all():  # factored in place
                 L = self._kept(L, operand)
                 remarks += ("the other triangle still held A, and was dropped",)
             yield from self._triangular(Reading((L,), named, remarks, is_upper))

@@ -13,6 +13,7 @@ from typing import Any
 import cloudpickle
 
 from lowprec.errors import LowprecError, MachineError
+from lowprec.simulation import Simulated
 from lowprec.studies.functions.digests import Dependencies
 
 Named = Mapping[str, Callable[..., Any]]
@@ -32,6 +33,7 @@ class Functions:
 
     def __init__(self, named: Named) -> None:
         self._named = named
+        self.simulated = [key for key, f in named.items() if isinstance(f, Simulated)]
         # These come first, since looking for helpers imports them.
         self._digests_of_0_2 = {k: Dependencies(f, as_in_0_2=True).digest for k, f in named.items()}
         self._dependencies = {key: Dependencies(function) for key, function in named.items()}

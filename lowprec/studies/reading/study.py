@@ -219,6 +219,7 @@ class Study:
             "options": self.options.blocks,
             "load": self.load,
             "functions": self.functions.digests,
+            "simulated": self.functions.simulated,
             "claim": [claim.to_dict() for claim in self.claims],
             "figure": [asdict(figure) for figure in self.figures],
         }

@@ -56,7 +56,8 @@ def replay_command(study: Mapping[str, Any], record: Record, folder: Path) -> st
     theirs = [key for key, value in options.items() if value in study.get("functions", ())]
     load = (study["load"] or ["YOUR_FUNCTIONS.py"]) if theirs else ()
     arithmetic = build_arithmetic(record["arithmetic"])
+    simulate = any(options[key] in study.get("simulated", ()) for key in theirs)
     phrases = replay_phrases(
-        algorithm, files, arithmetic, options, "method" not in theirs, load, keywords
+        algorithm, files, arithmetic, options, "method" not in theirs, load, keywords, simulate
     )
     return " ".join([*phrases, "--measures", quoted(",".join(record["measures"]))])
