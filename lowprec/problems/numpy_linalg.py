@@ -5,13 +5,16 @@ So the events and the random numbers are the caller's. Rounded arrays load this 
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from lowprec.arithmetic.unit import ArithmeticUnit
 from lowprec.arrays.operands import Held, enter_array
+from lowprec.arrays.refusals import not_simulated
+from lowprec.core.registry import PROBLEMS
 from lowprec.core.stages import copy_of, swap
+from lowprec.core.task import prepare
 from lowprec.core.triangular import substitution
 from lowprec.core.users.given import order_after
 from lowprec.errors import BreakdownError, LowprecError, choose
@@ -195,6 +198,43 @@ def qr(unit: ArithmeticUnit, a: Any, mode: str = "reduced") -> Any:
     return factors[0] if mode == "r" else tuple(factors) if mode == "raw" else QRResult(*factors)
 
 
+class SingularValues:
+    """Stands in their place among the results of np.linalg.lstsq, and refuses to be used."""
+
+    def __repr__(self) -> str:
+        return "<singular values, which are not simulated>"
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise not_simulated("linalg.svdvals", "(the last result of np.linalg.lstsq)")
+
+    __array__ = __array_ufunc__ = __array_function__ = __getitem__ = __len__ = _refuse
+    __mul__ = __rmul__ = __truediv__ = __rtruediv__ = __pow__ = __lt__ = __gt__ = _refuse
+    max = min = _refuse
+
+
+def lstsq(unit: ArithmeticUnit, a: Any, b: Any, rcond: Any = None) -> Any:
+    """np.linalg.lstsq, by the method minimum-norm. `rcond` is its tolerance."""
+    A = matrices(unit, a, stacks=False)
+    B, (m, n) = right_hand_side(unit, b, len(A)), A.shape
+    if not (is_finite(A).all() and is_finite(B).all()):
+        raise LinAlgError("np.linalg.lstsq was given infinities or NaNs. Find where they arose.")
+    rcond = rcond._data if isinstance(rcond, Held) else rcond
+    tolerance = "auto" if rcond is None or rcond < 0 else float(rcond)
+    task = prepare(
+        PROBLEMS["lstsq"], [A, B], unit.arithmetic, method="minimum-norm", tolerance=tolerance
+    )
+    task.ar = task.rhs.ar = unit
+    earlier = unit.state.take_events()  # a task clears the flags as it goes
+    solution = task.result()
+    unit.state.raise_events([*earlier, *solution.events.first])
+    residuals = unit.full(0, 0.0)
+    if solution.rank == n < m:
+        rest = solution.c.reshape(m, -1)[n:]
+        residuals = np.array([unit.dot(column, column) for column in rest.T.copy()])
+    return solution.x.reshape(n, *B.shape[1:]), residuals, solution.rank, SingularValues()
+
+
 HANDLERS: dict[Any, Callable[..., Any]] = {
-    getattr(np.linalg, handler.__name__): handler for handler in (qr, solve, inv, det, cholesky)
+    getattr(np.linalg, handler.__name__): handler
+    for handler in (qr, solve, inv, det, cholesky, lstsq)
 }

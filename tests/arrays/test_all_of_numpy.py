@@ -266,7 +266,7 @@ JUDGED = {*ROUNDING_UFUNCS, *EXACT_UFUNCS, *dict(CALLS)} | {
     *("linalg.norm", "linalg.vector_norm", "linalg.matrix_norm", "result_type"),
     *("array2string", "array_str", "vander"),
     # These are judged in tests/problems/test_linalg.py.
-    *("linalg.qr", "linalg.solve", "linalg.inv", "linalg.det", "linalg.cholesky"),
+    *("linalg.qr", "linalg.solve", "linalg.inv", "linalg.det", "linalg.lstsq", "linalg.cholesky"),
 }
 
 

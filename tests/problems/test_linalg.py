@@ -32,6 +32,8 @@ def test_the_bits_are_those_of_the_typed_calls(ar):
         assert_same_bits(np.linalg.solve(X, rhs).numpy(), lp.solve(SQUARE, rhs, ar).x)
     assert_same_bits(np.linalg.inv(X).numpy(), lp.solve(SQUARE, np.eye(4), ar).x)
     assert_same_bits(np.linalg.cholesky(lp.array(SPD, ar)).numpy(), lp.cholesky(SPD, ar).L)
+    x = np.linalg.lstsq(lp.array(TALL, ar), b)[0]
+    assert_same_bits(x.numpy(), lp.lstsq(TALL, b, ar, method="minimum-norm").x)
     if ar == "half":
         assert abs(np.linalg.det(X)) == abs(np.prod(lp.array(lp.lu(SQUARE, ar).U.diagonal(), ar)))
 
@@ -72,6 +74,11 @@ CALLS = [
     (partial(np.linalg.cholesky, upper=True), SPD + JUNK),
     (sl.cholesky, SPD + JUNK),
     *((lambda A, b, t=t: sl.cho_solve(sl.cho_factor(A, t), b), SPD, B) for t in (False, True)),
+    *(
+        (lambda A, b: np.linalg.lstsq(A, b, rcond=None)[:3], *given)
+        for given in ((TALL, b), (TALL, b[:, None]), (TALL.T, B), (TALL[:, [0, 1, 0]], b))
+    ),
+    (lambda A: np.linalg.lstsq(A, np.eye(len(A)), 1e-5)[0], TALL),
     (sl.solve, SPD, B),
     (sl.inv, SPD),
     (sl.det, SQUARE),
@@ -109,13 +116,15 @@ def test_integer_arguments_are_rounded_too():
 
 
 def test_calls_take_fresh_random_numbers_and_a_seed_repeats_them():
+    functions = np.linalg.inv, lambda X: np.linalg.qr(X).Q, lambda X: np.linalg.lstsq(X, B)[0]
+
     def twice():
         X = lp.array(SQUARE, lp.Arithmetic("half", "stochastic", seed=1))
-        return [f(X).numpy() for f in (np.linalg.inv, lambda X: np.linalg.qr(X).Q) for _ in "ab"]
+        return [f(X).numpy() for f in functions for _ in "ab"]
 
     first = twice()
-    assert np.array_equal(first, twice())
-    assert not np.array_equal(*first[:2]) and not np.array_equal(*first[2:])
+    assert all(map(np.array_equal, first, twice()))
+    assert not any(map(np.array_equal, first[::2], first[1::2]))
 
 
 def test_events_and_breakdowns_reach_the_caller():
@@ -124,6 +133,9 @@ def test_events_and_breakdowns_reach_the_caller():
 
     with pytest.warns(lp.LowprecWarning, match=r"overflowed half in test_linalg.py, line \d+"):
         lp.solve([[2.0**-17]], [1], "half", method=by_inverse)
+    X = lp.array([[1e-3]], "half")
+    assert (X * X * X).events == ("underflow",)
+    assert set(np.linalg.lstsq(X, [1000])[0].events) == {"underflow", "overflow"}
     singular = lp.array([[1, 1], [1, 1.0001]], "half")
     with pytest.raises(np.linalg.LinAlgError, match="Singular matrix in half"):
         np.linalg.inv(singular)
@@ -144,6 +156,7 @@ def test_events_and_breakdowns_reach_the_caller():
         (lambda A: np.linalg.qr(A, "economic"), "Unknown mode"),
         (lambda A: np.linalg.solve(A[:4], A[:, 0]), "4 rows"),
         (lambda A: sl.solve(A[:4], A[0], assume_a="sym"), r"line \d+: .* with assume_a="),
+        (lambda A: np.linalg.lstsq(A, A)[3][0], r"line \d+: .*last result of np.linalg.lstsq"),
         (lambda A: sl.lu(A / 0), "infs or NaNs"),
         (lambda A: sl.svd(A), r"line \d+: scipy.linalg.svd is not simulated"),
     ],
