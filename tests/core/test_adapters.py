@@ -119,6 +119,7 @@ def careless(A):
         (lambda A: (A, A[:4]), "row 2, column 1 is .* R must be upper triangular"),
         (lambda A: (A, np.triu(A[:4]), [0] * 6, None), "row_perm is not a permutation"),
         (lambda: None, "TypeError"),
+        (lp.simulated(richardson), r"with one argument.* calls it.\n  test_adapters.py, line \d+"),
         (lp.native(lambda A: (A, None)), "nothing as R"),
         ("lapack", "no routines in half"),
     ],

@@ -1,5 +1,6 @@
 """A user's function: its name, its mark as native, and errors that show their own line."""
 
+import inspect
 import sysconfig
 import traceback
 from collections.abc import Callable
@@ -80,8 +81,26 @@ class Guarded:
         except (Exception, SystemExit) as error:
             broke_down = isinstance(error, BreakdownError | np.linalg.LinAlgError)
             kind = "" if isinstance(error, LowprecError) else f"{type(error).__name__}: "
-            message = f"{self.__name__} stopped. {kind}{str(error)[:1000]}{_their_line(error)}"
+            place = _their_line(error) or _other_signature(self.function, arguments, options)
+            message = f"{self.__name__} stopped. {kind}{str(error)[:1000]}{place}"
             raise (BreakdownError if broke_down else LowprecError)(message) from error
+
+
+def _other_signature(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> str:
+    """Advice and the line of its definition, if the function does not take these arguments."""
+    code = getattr(inspect.unwrap(function), "__code__", None)
+    if code is None:
+        return ""
+    try:
+        inspect.signature(function).bind(*arguments, **options)
+    except TypeError:
+        given = "one argument" if len(arguments) == 1 else f"{len(arguments)} arguments"
+        return (
+            f". It is called with {given}, such as A, or A and b. Give further numbers as "
+            "options, or use a function of your own that takes just those and calls it."
+            f"\n  {Path(code.co_filename).name}, line {code.co_firstlineno}, in {code.co_name}"
+        )
+    return ""
 
 
 def _their_line(error: BaseException) -> str:

@@ -41,6 +41,7 @@ class Order(NamedTuple):
     is_inverse: bool = False
     """Whether it permutes the product, as in A = P L U, and not A."""
     remark: str = ""
+    """With {} for its name."""
 
 
 @dataclass(frozen=True)
@@ -278,7 +279,7 @@ class Reader:
         except LowprecError:
             return
         is_matrix = P.shape == (size, size)
-        for start, remark in enumerate(("",) if is_matrix else ("", "p counts from 1")):
+        for start, remark in enumerate(("",) if is_matrix else ("", "{} counts from 1")):
             with suppress(LowprecError):
                 indices = as_permutation(P - start, size, name)
                 yield Order(indices, is_matrix, False, remark)
@@ -286,7 +287,7 @@ class Reader:
             if P.ndim == 1 and 0 <= min(self.A.shape) - len(P) <= 1:
                 rows = P - start
                 if all(i in range(k, size) for k, i in enumerate(rows)):
-                    remark = f"p is the order after the interchanges, which count from {start}"
+                    remark = f"{{}} is the order after the interchanges, which count from {start}"
                     yield Order(order_after(rows.astype(int), size), remark=remark)
 
     def _with_orders(self, reading: Reading, given: dict[int, tuple[int, Order]]) -> Reading:
@@ -297,7 +298,7 @@ class Reader:
         for axis, (place, order) in given.items():
             letter = "P" if len(given) == 1 else f"P{axis + 1}"
             names[place] = letter = letter if order.is_matrix else letter.lower()
-            remarks += (order.remark,) if order.remark else ()
+            remarks += (order.remark.format(letter),) if order.remark else ()
             side = sides[order.is_inverse]
             for each in (0, 1) if self.symmetric else (axis,):
                 orders[each] = order.indices
