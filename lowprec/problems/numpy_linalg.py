@@ -75,7 +75,7 @@ def identity(unit: ArithmeticUnit, m: int, n: int) -> Array:
 
 def upper_part(unit: ArithmeticUnit, X: Array) -> Array:
     """np.triu, with the unit's own zeros."""
-    return np.where(np.tri(*X.shape[-2:], -1, bool), unit.full((), 0.0), X)
+    return np.where(np.tri(len(X), X.shape[1], -1, bool), unit.full((), 0.0), X)
 
 
 def packed_lu(unit: ArithmeticUnit, A: Array) -> tuple[Array, Array]:
@@ -179,7 +179,7 @@ def qr_factors(
     if mode == "r":
         return R[:p], order
     if mode == "raw":  # v is kept times a power of two, which this takes out again
-        for k in np.flatnonzero(P.betas != 0):
+        for k in np.flatnonzero(P.betas != 0).tolist():
             e = unit.exponent(P.V[k, k])
             R[k + 1 :, k] = unit.scale(P.V[k, k + 1 :], -e)
             P.betas[k] = unit.scale(P.betas[k], 2 * e)

@@ -154,8 +154,8 @@ def has_unit_diagonal(X: Array) -> bool:
 def outside_triangle(X: Array, operand: Operand) -> Array:
     """Where the structure that is declared for a factor has zeros."""
     if operand.structure.endswith("lower triangular"):
-        return ~np.tri(*X.shape, 0, bool)
-    return np.tri(*X.shape, -1, bool) & (operand.structure == "upper triangular")
+        return ~np.tri(len(X), X.shape[1], dtype=bool)
+    return np.tri(len(X), X.shape[1], -1, bool) & (operand.structure == "upper triangular")
 
 
 def thin(X: Array, operand: Operand, shape: tuple[int, int]) -> Array:

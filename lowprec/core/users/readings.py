@@ -194,7 +194,7 @@ class Reader:
         names = operand.name, operand.transpose
         for is_upper, L in enumerate((X, X.T)):
             named = dict(zip(places, names[::-1] if is_upper else names, strict=False))
-            remarks = (f"{names[0]} = {names[1]}'",) if is_upper else ()
+            remarks: tuple[str, ...] = (f"{names[0]} = {names[1]}'",) if is_upper else ()
             outside = outside_triangle(L, operand)
             same = L == self.A
             if L[outside].any() and same[outside].all() and not same.all():  # factored in place
