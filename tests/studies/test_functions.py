@@ -28,6 +28,7 @@ def test_workers_give_the_same_lines_and_an_exception_fails_its_case_alone(
     lp.run_study(own_study(), tmp_path / "2", jobs=2)
     assert lines(tmp_path / "2") == lines(tmp_path / "1")
     rows = lp.load_results(tmp_path / "2")
+    assert all("formed R" in row["message"] for row in rows if row["method"] == "plain")
     (message,) = {row["message"] for row in rows if row["status"] == "error"}
     assert 'line 8, in gram_schmidt:\n    raise KeyError("four columns")' in message
 

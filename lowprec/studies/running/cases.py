@@ -117,7 +117,7 @@ def _status(result: Result, report: Report) -> dict[str, Any]:
     events: dict[str, int] = {}
     for seen in filter(None, (report.run.Q_events, report.run.events)):
         events |= seen.first
-    status, message = "ok", ""
+    status, message = "ok", result.notes.get("read as", "")
     cause = next((name for name in events if name in _CAUSES), None)
     if "overflow" in events:
         status = "overflow"
