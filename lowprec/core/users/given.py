@@ -153,9 +153,11 @@ def has_unit_diagonal(X: Array) -> bool:
 
 def outside_triangle(X: Array, operand: Operand) -> Array:
     """Where the structure that is declared for a factor has zeros."""
+    if operand.structure == "upper triangular":
+        return np.tri(len(X), X.shape[1], -1, bool)
     if operand.structure.endswith("lower triangular"):
         return ~np.tri(len(X), X.shape[1], dtype=bool)
-    return np.tri(len(X), X.shape[1], -1, bool) & (operand.structure == "upper triangular")
+    return np.zeros(X.shape, bool)
 
 
 def thin(X: Array, operand: Operand, shape: tuple[int, int]) -> Array:
