@@ -63,7 +63,7 @@ ROUNDING_UFUNCS = {
     "arctan2": HALF.atan2,
     **{
         name: getattr(HALF, name.replace("arc", "a"))
-        for name in elementary.NAMES - {"power", "arctan2"}
+        for name in sorted(elementary.NAMES - {"power", "arctan2"})
     },
     "reciprocal": lambda x: HALF.div(1, x),
 }

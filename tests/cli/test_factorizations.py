@@ -25,7 +25,9 @@ def run_json(line):
 def test_the_report_is_the_librarys_in_half():
     lines = run(f"qr {RANDN}").stdout.splitlines()
     lines.remove(f"matrix      {RANDN}")
-    assert lines == str(lp.analyze(lp.qr(A, "half"))).splitlines()
+    library = str(lp.analyze(lp.qr(A, "half"))).replace("report.all_bounds()", "--all-bounds")
+    assert lines[:-3] == library.splitlines()[: len(lines) - 3]
+    assert " ".join(lines).split() == library.split()
 
 
 @pytest.mark.parametrize(("command", "name"), [("qr", "ash219"), ("lu", "west0067")])

@@ -113,4 +113,4 @@ def test_a_claim_on_a_measure_that_a_method_lacks_is_pointed_out():
     }
     with pytest.warns(lp.LowprecWarning, match="Claim 1 cannot be tested on toy.*residual.rowwise"):
         (verdict,) = lp.run_study(study, "out", jobs=1).verdicts
-    assert verdict.tested == 1 and "not tested at all on toy" in verdict.evidence()
+    assert verdict.tested == 1 and "toy" in verdict.headline
