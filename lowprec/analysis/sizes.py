@@ -72,14 +72,22 @@ def largest_ratio(X: Balls, scale: Any, weights: Array | float = 1.0) -> float:
     return _unless_zero(X, _size(lambda Y: (np.abs(Y) / weights).max(), X, scale))
 
 
+def _norm_over(norm: Norm, X: Balls, scale: Any) -> float:
+    """For a norm that is at most Frobenius's. Within range, the entries need no dividing."""
+    if isinstance(X, Enclosure) and 2.0**-900 < (value := norm(X.mid)) < math.inf:
+        doubt = None if X.is_float else np.asarray(lengths(X.error))
+        X, norm = X.like([value], doubt), abs
+    return _unless_zero(X, _size(norm, X, scale, above=lengths))
+
+
 def spectral_over(X: Balls, scale: Any = _ONE) -> float:
     """||X||_2 / scale."""
-    return _unless_zero(X, _size(spectral, X, scale, above=lengths))
+    return _norm_over(spectral, X, scale)
 
 
 def frobenius_over(X: Balls, scale: Any = _ONE) -> float:
     """||X||_F / scale."""
-    return _unless_zero(X, _size(lengths, X, scale))
+    return _norm_over(lengths, X, scale)
 
 
 def spectral_ball(X: Balls) -> Any:

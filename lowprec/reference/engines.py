@@ -117,8 +117,8 @@ class Split(Engine):
             found = self.enclose(np.eye(len(A), p) * signs), R, S
         else:
             Q, S = self._orthonormalized(A[:, :p])
-            R = Q.T.times(X, upper=True)
-            found = Q.like(Q.words, Q.radii.max(axis=0)) if Q.by_norms else Q, R, S
+            Q = Q.with_column_radii()
+            found = Q, split.projected(Q, X), S
         return factors.QR(*found)
 
     def lu(self, A: Array) -> Any:

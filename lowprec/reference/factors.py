@@ -66,12 +66,16 @@ def triangular_inverse(U: Balls) -> Balls:
 
 def cholesky(G: Balls, first: int = 0) -> tuple[Balls, Balls]:
     """R and its inverse, where G = R'R. Raises `DoubtfulPivot`."""
-    h = len(G) // 2
-    if h == 0:
-        if not G[0, 0] > 0:
-            raise DoubtfulPivot(first)
-        R = np.full((1, 1), G[0, 0].sqrt(), object)
-        return R, 1 / R
+    n, h = len(G), len(G) // 2
+    if n <= _SMALL // 2:
+        R = zeros(n, n)
+        for k in range(n):
+            row = G[k, k:] - R[:k, k] @ R[:k, k:] if k else G[0]
+            if not row[0] > 0:
+                raise DoubtfulPivot(first + k)
+            R[k, k] = row[0].sqrt()
+            R[k, k + 1 :] = row[1:] / R[k, k]
+        return R, triangular_inverse(R)
     R11, inverse11 = cholesky(G[:h, :h], first)
     R12 = matmul(inverse11.T, G[:h, h:])
     R22, inverse22 = cholesky(G[h:, h:] - matmul(R12.T, R12), first + h)

@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from lowprec.inputs import Array
 
+_TINY = 100  # up to this many entries, Python's own numbers are quicker than a call of NumPy
 _SMALL = 2000  # up to this many entries no BLAS uses threads, and the plain way is the quickest
 _LANCZOS_FROM = 250  # columns
 _BLOCK = 1024  # rows in one product of a Gram matrix, whose error bound grows with their number
@@ -32,6 +33,8 @@ def _controller() -> Any:
 
 def lengths(X: Array, axis: int | None = None) -> Any:
     """2-norms along an axis, or the Frobenius norm."""
+    if axis is None and X.size <= _TINY:
+        return math.hypot(*X.ravel().tolist())
     with np.errstate(all="ignore"):
         if X.size > _SMALL:
             squares = _squares(X, axis)
@@ -51,7 +54,9 @@ def _squares(X: Array, axis: int | None) -> Any:
 
 def spectral(X: Array) -> float:
     """The 2-norm of a matrix: 0 if it is empty, and infinite if an entry is not finite."""
-    size = max(float(X.max(initial=0)), -float(X.min(initial=0)))
+    size = lengths(X) if X.size <= _TINY else math.nan
+    if not size < math.inf:
+        size = max(float(X.max(initial=0)), -float(X.min(initial=0)))
     if not 0 < size < math.inf:
         return 0.0 if size == 0 else math.inf
     if X.size <= _SMALL:
@@ -68,11 +73,13 @@ def _largest_eigenvalue(X: Array) -> float:
     from scipy.linalg import blas, eigvalsh, lapack
 
     n = X.shape[1]
-    gram = np.zeros((n, n), order="F")
+    gram: Any = None
     for top in range(0, len(X), _BLOCK):
         block = X[top : top + _BLOCK]
         by_rows = block.flags.c_contiguous
-        gram += blas.dsyrk(1.0, block.T if by_rows else block, trans=not by_rows, lower=True)
+        part = blas.dsyrk(1.0, block.T if by_rows else block, trans=not by_rows, lower=True)
+        gram = gram + part if top else part
+    del part
     if n >= _LANCZOS_FROM and (value := _ritz_value(gram)):
         # It is from below, and no eigenvalue is above a shift that leaves a Cholesky factor.
         shifted = -gram

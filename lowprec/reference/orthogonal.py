@@ -44,16 +44,16 @@ class ExactQ:
         self._V, self._T = V, triangular_inverse(inverse)
         self._flips = f.flips
 
-    def times(self, X: Balls) -> Balls:
-        """Q X, where X is first given m rows by adding zeros."""
+    def times(self, X: Balls, last: bool = False) -> Balls:
+        """Q X, where X is first given m rows by adding zeros. The `last` product may use Q up."""
         if len(flipped := np.flatnonzero(self._flips < 0)):
             X = X.copy()
             X[flipped] = -X[flipped]
-        change, rows = self._change(X), len(X)
+        change, rows = self._change(X, last), len(X)
         result: Balls = X - change[:rows]
         return result if rows == len(change) else np.concatenate([result, -change[rows:]])
 
-    def _change(self, X: Balls) -> Balls:
+    def _change(self, X: Balls, last: bool) -> Balls:
         return matmul(self._V, self._T, self._V[: len(X)].T, X)
 
 

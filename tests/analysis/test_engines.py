@@ -6,6 +6,8 @@ from threadpoolctl import threadpool_limits
 
 import lowprec as lp
 from lowprec.analysis import measure
+from lowprec.bounds.petkov import entry_conditions
+from lowprec.problems.qr.forward import _entry_conditions
 from lowprec.reference.engines import Split
 from tests.analysis.cases import case, compared
 
@@ -129,3 +131,13 @@ def test_forward_bounds_get_their_extra_digits_at_the_first_try():
     """Chang and Paige's bound needs dA some sqrt(n) times more accurately than its measures do."""
     f = lp.qr(np.random.default_rng(1).standard_normal((1000, 1000)), "single")
     assert lp.analyze(f, "forward.R").engines == {"forward.R": Split(24, f.A.shape).name}
+
+
+@pytest.mark.parametrize("cancels", [False, True])
+def test_the_quick_conditions_of_R_are_never_below_the_plain_ones(cancels):
+    A, upper = random(70, 70), np.triu_indices(70)
+    R = np.linalg.inv(np.triu(A, 1) + np.eye(70)) if cancels else np.linalg.qr(A).R
+    R, S = np.triu(R), np.triu(np.linalg.inv(R))
+    ratios = _entry_conditions(R, S)[upper] / entry_conditions(R, S)[upper]
+    assert 1 - 1e-11 < ratios.min() <= ratios.max() < 1 + 2.0**-22
+    assert (ratios == 1).all() == cancels

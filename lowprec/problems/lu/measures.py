@@ -187,6 +187,7 @@ def _series(G: Balls) -> Balls | None:
         total = above_underflow(total)
         more = moduli(matmul(power, total))
         if no_larger(more * 1024, total):  # then each later block of terms shrinks as much
+            del power
             return moduli(total + more * 1024 / 1023)
         total, power = moduli(total + more), power if squarings else more
         del more

@@ -6,10 +6,12 @@ of a perturbed A. The computed Q is a further `drift` away. Nothing is assumed o
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy  # which loads scipy.linalg on first use
 
 from lowprec.analysis import sizes
 from lowprec.analysis.checks import Bound
@@ -40,6 +42,8 @@ class Perturbed:
     """A bound on ||.||_F of what converting dA to binary64 lost to underflow."""
     doubt: float = 0.0
     """The same of what the radii of an enclosure leave open."""
+    norm_R: float | None = None
+    """||R||_2 with its `relative_scales`, if that is known."""
 
     @cached_property
     def size(self) -> float:
@@ -60,7 +64,7 @@ class Perturbed:
         S, shape = self.factors.S, self.dA.shape
         norm_S = frobenius(S)
         with np.errstate(over="ignore", invalid="ignore"):
-            delta = enlarged(frobenius(self.dA @ S), (self.dA.size,))
+            delta = enlarged(frobenius(_times_upper(self.dA, S)), (self.dA.size,))
         rounding = ((sum(shape) + 4) * 2.0**-52 * self.size + self.lost) * norm_S
         return delta + rounding, self.doubt * norm_S + self.size * self.factors.error_in_S
 
@@ -112,10 +116,38 @@ class Perturbed:
             t, remainder = petkov.closed_form(R, S, d, sigma)
         except NoBound:
             raise NoBound(_TOO_LARGE) from None
-        dR = d * petkov.entry_conditions(R, S) + remainder
+        dR = remainder
+        dR += d * _entry_conditions(R, S)
         # ||dq_j||^2 = 2 (1 - cos), written so that a tiny t is not squared.
         dQ = t / np.sqrt(1 - cosine_deficit(t) / 2)
-        return frobenius(dQ), frobenius(dR * scales) / norm2(R * scales)
+        return frobenius(dQ), frobenius(dR * scales) / (self.norm_R or norm2(R * scales))
+
+
+def _times_upper(X: Array, U: Array) -> Array:
+    """X U, for an upper triangular U."""
+    return X @ U if len(U) <= 64 else scipy.linalg.blas.dtrmm(1.0, U.T, X.T, lower=True).T
+
+
+def _entry_conditions(R: Array, S: Array) -> Array:
+    """`petkov.entry_conditions`, by way of S'S where that is quicker and little cancels.
+
+    Rounding takes less than 8 (n + 4) 2^-53 (sum_k c_k |r_kj|)^2 from ||T_i e_j||^2.
+    That is added, and it raises no result by more than a relative 2^-23.
+    """
+    if (n := len(R)) <= 64:
+        return petkov.entry_conditions(R, S)
+    G = np.tril(S.T @ S)
+    c = np.sqrt(G.diagonal())[:, None]
+    G[np.diag_indices(n)] /= 2
+    squares = np.ones((n, n))
+    squares[1:] += 2 * np.cumsum(_times_upper(G, R) * R, axis=0)[:-1]
+    del G
+    squares[:-1] += np.cumsum(R[:0:-1] ** 2, axis=0)[::-1] * c[:-1] ** 2
+    errors = (n + 4) * 2.0**-50 * np.cumsum(c * np.abs(R), axis=0)[:-1] ** 2
+    if not (c.max() < 2.0**100 and (errors < 2.0**-22 * squares[1:]).all()):
+        return petkov.entry_conditions(R, S)
+    squares[1:] += errors
+    return np.triu(np.sqrt(squares, out=squares))
 
 
 _THEORIES: tuple[tuple[str, str, str, Callable[[Perturbed], tuple[float, float]]], ...] = (
@@ -125,7 +157,9 @@ _THEORIES: tuple[tuple[str, str, str, Callable[[Perturbed], tuple[float, float]]
 )
 
 
-def forward_bounds(factors: QRFactors, A: Balls, dA: Balls, gap: Balls) -> dict[str, list[Bound]]:
+def forward_bounds(
+    factors: QRFactors, A: Balls, norm_A: Any, dA: Balls, gap: Balls
+) -> dict[str, list[Bound]]:
     """The bounds on forward.Q and forward.R, where `gap` is A + dA - Qhat Rhat.
 
     `factors` are of the first min(m, n) columns.
@@ -134,10 +168,12 @@ def forward_bounds(factors: QRFactors, A: Balls, dA: Balls, gap: Balls) -> dict[
     scales = np.array([power_of_two(exponent) for exponent in factors.exponents])
     scaled_A = sizes.ratios(A[:, :p], scales)
     problem = Perturbed.of(factors, scaled_A, dA[:, :p], scales)
+    if A.shape[1] == p:
+        problem = replace(problem, norm_R=float(norm_A / max(scales)))
     if problem.doubt:
         require(problem.doubt, problem.size)
     drift = problem.drift(Perturbed.of(factors, scaled_A, gap[:, :p], scales))
-    backward = sizes.frobenius_over_spectral(dA, A) if A.shape[1] > p else None
+    backward = sizes.frobenius_over(dA, norm_A) if A.shape[1] > p else None
     found: dict[str, list[Bound]] = {"forward.Q": [], "forward.R": []}
     for for_Q, for_R, kind, theory in _THEORIES:
         try:

@@ -157,6 +157,6 @@ class QRMeasures(MatrixMeasures):
     def forward_bounds(self) -> dict[str, list[Bound]]:
         """The bounds on forward.Q and forward.R, once one of them has been measured."""
         try:
-            return forward_bounds(self._exact_factors, self.A, *self._perturbations)
+            return forward_bounds(self._exact_factors, self.A, self.norm_A, *self._perturbations)
         except (NoBound, Undefined) as obstacle:
             return no_forward_bounds(str(obstacle))

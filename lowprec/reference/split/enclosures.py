@@ -82,6 +82,8 @@ class Enclosure:
     @property
     def error(self) -> Array:
         """A bound on the distance of each entry from `mid`."""
+        if len(self.words) == 1:
+            return self.radii
         error = np.zeros_like(self.mid) if self.radius is None else np.array(self.radius)
         for word in self.words[1:]:
             error += np.abs(word)
@@ -91,11 +93,10 @@ class Enclosure:
     @property
     def upper(self) -> Array:
         """A bound on each modulus."""
-        if self.is_float:
-            return np.abs(self.mid)
-        size = self.error
-        size += np.abs(self.mid)
-        size *= 1 + 4 * U
+        size = np.asarray(np.abs(self.mid))
+        if not self.is_float:
+            size += self.error
+            size *= 1 + 4 * U
         return size
 
     @property
@@ -120,9 +121,12 @@ class Enclosure:
             return self
         mid, radius = self.mid, self.error
         if (unclear := np.abs(mid) <= radius).any(where=mid != 0):
-            radius[unclear] = (radius[unclear] + np.abs(mid[unclear])) * UP
-            mid = mid * ~unclear
+            mid, radius = mid * ~unclear, (radius + np.abs(mid) * unclear) * UP
         return self.like([mid], radius if radius.any() else None)
+
+    def with_column_radii(self) -> "Enclosure":
+        """With one radius for each column, to save room, if the radii are by norms anyway."""
+        return self.like(self.words, self.radii.max(axis=0)) if self.by_norms else self
 
     def over(self, scale: Any) -> tuple[Array, Array | None]:
         """The entries over those of a scale that is right to `TOLERANCE`, and their errors.
@@ -138,9 +142,7 @@ class Enclosure:
         divisor = np.where(vanishes, 1, scale.mid) if vanishes.any() else scale.mid
         try:
             with np.errstate(all="raise"):
-                mid = self.mid / divisor
-                if error is not None:
-                    error /= np.abs(divisor)
+                mid, error = self.mid / divisor, None if error is None else error / np.abs(divisor)
         except FloatingPointError:
             mid, error = self.mid / divisor, self.error / np.abs(divisor) + UNDERFLOW
             if not np.isfinite(mid).all():
@@ -230,7 +232,7 @@ class Enclosure:
         return self.like([-word for word in self.words], self.radius)
 
     def __abs__(self) -> "Enclosure":
-        radius = self.radius if len(self.words) == 1 else self.error
+        radius = None if self.is_float else self.error
         return self.like([self.mid if self.mid.min(initial=0) >= 0 else np.abs(self.mid)], radius)
 
     def _plus(self, other: Any, subtract: bool) -> "Enclosure":

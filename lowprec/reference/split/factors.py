@@ -15,7 +15,7 @@ import scipy  # which loads scipy.linalg on first use
 from lowprec.inputs import Array
 from lowprec.reference.split.enclosures import Enclosure
 from lowprec.reference.split.slices import reciprocal_powers
-from lowprec.reference.split.words import UP, U, Undecided
+from lowprec.reference.split.words import UP, U, Undecided, above_tiny
 
 _PASSES = 8
 _NEAR = 2.0**-24  # from this size of E down, a step of first order is as good as LAPACK's
@@ -40,9 +40,7 @@ def inverse(M: Enclosure, triangular: bool = False) -> Enclosure:
     for _ in range(_PASSES):
         X = M.like([(_triangular_inverse if triangular else _inverse)(B.mid)])
         B, Z = X @ B, X if Z is None else X @ Z
-        E = Enclosure.of(np.eye(len(M))).minus(
-            B, M.bits - 24
-        )  # which is needed only if it is `_NEAR` zero
+        E = Enclosure.of(np.eye(len(M))).minus(B, M.bits - 24)  # used only if `_NEAR` zero
         if _size(E) <= _NEAR:
             del B, X
             return _neumann(E, Z, triangular).scaled(columns, rows)
@@ -62,7 +60,7 @@ def _neumann(E: Enclosure, Z: Enclosure, triangular: bool) -> Enclosure:
         bits = Z.bits - power * gain
         term = E.at(bits) @ term.at(bits)
         total = total + term
-    rest = _outer_above(sums / (1 - theta), term.upper.max(axis=0))
+    rest = np.outer(above_tiny(sums / (1 - theta) * UP), above_tiny(term.upper.max(axis=0)))
     del term
     return total.widened(np.triu(rest) if triangular else rest)
 
@@ -77,7 +75,7 @@ def orthonormalized(A: Enclosure) -> tuple[Enclosure, Enclosure]:
             B, S = B @ X, X if S is None else S @ X
             del X
         assert S is not None
-        step = _Step(B.T.times(B, upper=True), symmetric=True)
+        step = _Step(_less_identity(projected(B, B).at(B.bits)), symmetric=True)
         if step.size <= _NEAR:
             B = step.from_the_right(B)
             S = step.from_the_right(S)
@@ -100,14 +98,14 @@ def lu(A: Enclosure, p: int) -> tuple[Enclosure, Enclosure]:
             L = L @ Y
             B = X @ (B @ Y if done else L[:p])
             del Y
-        step = _Step(B, symmetric=False)
+        step = _Step(_less_identity(B), symmetric=False)
         if step.size <= _NEAR:
             B = B[:0].map(np.copy) if step.is_last else step.from_the_left(step.from_the_right(B))
+            L = step.from_the_right(L).with_column_radii()
         if X is not None:  # only now, when B may have made room
             U, X = X.times(U, upper=True), None
         if step.size > _NEAR:
             continue
-        L = step.from_the_right(L)
         U = step.from_the_left(U, upper=True)
         if step.is_last:
             del step, B
@@ -124,8 +122,7 @@ class _Step:
     They are those of Cholesky if E is `symmetric` and given by its upper triangle, else L and U.
     """
 
-    def __init__(self, B: Enclosure, symmetric: bool) -> None:
-        E = B.minus(Enclosure.of(np.eye(len(B))), B.bits - 24)
+    def __init__(self, E: Enclosure, symmetric: bool) -> None:
         self.size = _size(E) * (1.5 if symmetric else 1)
         self.first_failure = _first_failure(E) if self.size > _NEAR else len(E) - 1
         self.is_last = _is_last(E, self.size)
@@ -145,6 +142,17 @@ class _Step:
         """The inverse of the lower factor times X, or the upper triangle of that."""
         E = self._E
         return X - E.map(partial(np.tril, k=-1)).times(X.at(E.bits), upper) if self.size else X
+
+
+def projected(Q: Enclosure, X: Enclosure) -> Enclosure:
+    """The upper triangle of Q'X. With Q nearly orthonormal, a first try can spare some bits."""
+    bits = Q.bits - 6 if Q.by_norms else max(Q.bits, X.bits)
+    return Q.T.at(bits).times(X.at(bits), upper=True)
+
+
+def _less_identity(B: Enclosure) -> Enclosure:
+    """B - I, in the one word that a step uses."""
+    return B.minus(Enclosure.of(np.eye(len(B))))
 
 
 def _size(E: Enclosure) -> float:
@@ -168,12 +176,6 @@ def _first_failure(E: Enclosure) -> int:
     """The first k for which E[:k + 1, :k + 1] is not small."""
     large = ~(E.upper <= 0.25 / len(E))
     return int(np.maximum(*np.nonzero(large)).min(initial=len(E) - 1))
-
-
-def _outer_above(x: Array, y: Array) -> Array:
-    """An upper bound on x y', for vectors that are not negative."""
-    x, y = (np.where(v > 0, np.maximum(v, 2.0**-500), v) for v in (x, y))
-    return np.outer(x * UP, y)
 
 
 def _largest(X: Array, axis: int) -> Array:

@@ -11,7 +11,7 @@ from lowprec.reference.balls import balls, working_precision
 from lowprec.reference.orthogonal import ExactQ, leading_entry
 from lowprec.reference.split.enclosures import PLAIN, Enclosure
 from lowprec.reference.split.slices import gamma, reciprocal_powers
-from lowprec.reference.split.words import UNDERFLOW, Undecided
+from lowprec.reference.split.words import UNDERFLOW, Undecided, above_tiny
 
 _SOLVE_BITS = 44  # about what one triangular solve in binary64 gains
 _GROUPS = 32
@@ -78,9 +78,10 @@ class SplitQ(ExactQ):
             V.upper.max(axis=1, keepdims=True) > 0,
         )
         residual += size * (weight * sums.cumsum(axis=1) + UNDERFLOW * live)
-        return np.asarray(1.01 * sums + 2.3 * size * residual.cumsum(axis=1))
+        # The excess in both factors covers all roundings, here and in using the result.
+        return above_tiny(1.01 * sums + 2.3 * size * residual.cumsum(axis=1))
 
-    def _change(self, X: Any) -> Any:
+    def _change(self, X: Any, last: bool) -> Any:
         """V W for a W near T C, where C = V'X. What that misses is V T (C - M W)."""
         M, shape, steps = self._M, (len(self._columns), *X.shape[1:]), []
         if not len(M):
@@ -89,9 +90,11 @@ class SplitQ(ExactQ):
         for bits in range(M.bits, 0, -_SOLVE_BITS):
             steps.append(scipy.linalg.blas.dtrsm(1.0, M.mid.T, C.mid.T, side=True, lower=True).T)
             C = C.minus(M.at(bits) @ steps[-1], bits - _SOLVE_BITS)
-        left = Enclosure.of(np.maximum.reduceat(C.upper, self._groups))
-        del C
+        left = above_tiny(np.maximum.reduceat(C.upper, self._groups))
+        del C, M
+        if last:
+            del self._M
         # The radii of this last product pass through no other, so fewer bits will do.
         change = self._vectors().at(self._final_bits) @ Enclosure(steps, None, PLAIN)
         del steps
-        return change.widened((Enclosure.of(self._reach) @ left).upper).reshape(shape)
+        return change.widened(self._reach @ left).reshape(shape)

@@ -136,7 +136,7 @@ def _levels(Y: Words) -> Array | None:
 
 
 def _has_entries(X: Array) -> bool:
-    return bool(X[:1, :9].any() or X[-1:, -9:].any() or X.any())
+    return bool(X.size and (X[0, 0] or X[-1, -1] or X.max() or X.min()))
 
 
 def _total(terms: Iterator[Array]) -> Array:
@@ -185,15 +185,16 @@ def _panels(X: Words, height: int, scales: Array | None) -> Iterator[tuple[slice
     for top in range(0, len(X.words[0]), height):
         rows = slice(top, top + height)
         panel = _part(X, rows)
-        first = panel.words[0]
-        inner = slice(0, first.shape[1])
-        if not (0 < first.size <= _TILE**2 // 4 or (first[:, :1].any() and first[:, -1:].any())):
-            nonzero = np.any([part.any(axis=0) for part in _arrays(panel)], axis=0)
-            if not len(used := np.flatnonzero(nonzero)):
-                continue
-            inner = slice(used[0], used[-1] + 1)
-        panel = _part(panel, np.s_[:, inner])
-        yield rows, inner, _laid_out(panel, None if scales is None else scales[inner])
+        starts = range(0, panel.words[0].shape[1], height)
+        used = partial(_is_used, panel, height)
+        if (start := next(filter(used, starts), None)) is not None:
+            inner = slice(start, min(next(filter(used, starts[::-1])) + height, starts.stop))
+            panel = _part(panel, np.s_[:, inner])
+            yield rows, inner, _laid_out(panel, None if scales is None else scales[inner])
+
+
+def _is_used(panel: Words, width: int, start: int) -> bool:
+    return any(_has_entries(part[:, start : start + width]) for part in _arrays(panel))
 
 
 def _cut_panels(

@@ -61,7 +61,7 @@ def cut_rows(X: Words, cuts: Cuts, by_norms: bool = False) -> Rows:
     """With `by_norms`, a column of 2-norms stands in for each matrix of moduli."""
     size = partial(_norms, axis=1) if by_norms else np.abs
     heads, tails, doubts = zip(*_cut(X, cuts.rows, cuts.width, 1, size), strict=True)
-    tail, doubt = tails[-1], doubts[-1]
+    tail, doubt = tails[-1](), doubts[-1]
     sizes = [*map(size, [*heads[1:], tail])]
     if not cuts.rows:
         return Rows([tail], sizes, doubt)
@@ -73,18 +73,19 @@ def cut_rows(X: Words, cuts: Cuts, by_norms: bool = False) -> Rows:
 
 def cut_columns(Y: Words, cuts: Cuts, by_norms: bool = False) -> Columns:
     size = partial(_norms, axis=0) if by_norms else np.abs
-    heads, tails, doubts = zip(*_cut(Y, cuts.columns, 52 - cuts.width, 0, size), strict=True)
+    heads, later, doubts = zip(*_cut(Y, cuts.columns, 52 - cuts.width, 0, size), strict=True)
+    tails = [tail() for tail in later]
     weights = [size(tail) for tail in tails[::-1][: max(cuts.rows, 1)]]
     for weight, doubt in zip(weights, doubts[::-1], strict=False):
         weight *= gamma(len(tails[0]), cuts.rows)
         _raised(weight, doubt)
-    return Columns(list(heads[1:]), list(tails), weights, _raised(size(tails[0]), doubts[0]))
+    return Columns(list(heads[1:]), tails, weights, _raised(size(tails[0]), doubts[0]))
 
 
 def _cut(
     X: Words, slices: int, width: int, axis: int, size: Callable[[Array], Array]
-) -> Iterator[tuple[Array, Array, Array | None]]:
-    """The newest head, the tail and the doubt: with no head taken, and then with each.
+) -> Iterator[tuple[Array, Callable[[], Array], Array | None]]:
+    """The newest head, what gives the tail, and the doubt: with no head taken, then with each.
 
     X is the sum of the heads and the tail, but for the doubt and one rounding in the tail.
     The doubt is the same for the first two.
@@ -101,7 +102,7 @@ def _cut(
         if taken:
             head = _head(first, width, axis)
             first = first - head
-        yield head, first + others[0] if others else first, doubt
+        yield head, partial(sum, others[:1], first), doubt
 
 
 def _head(X: Array, width: int, axis: int) -> Array:

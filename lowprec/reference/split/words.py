@@ -29,6 +29,11 @@ class Words(NamedTuple):
     """None if the sum is exact."""
 
 
+def above_tiny(X: Array) -> Array:
+    """X >= 0, raised so that no product of two entries that are not zero can underflow."""
+    return np.where(X > 0, np.maximum(X, 2.0**-500), X)
+
+
 def two_sum(a: Array, b: Array) -> tuple[Array, Array]:
     """fl(a + b) and its error, exactly (Knuth)."""
     total = a + b

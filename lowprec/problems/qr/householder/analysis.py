@@ -1,6 +1,6 @@
 """The measures of Householder QR, beside Cox and Higham's bounds."""
 
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -29,6 +29,8 @@ BLOCKED_QR = "lowprec, blocked QR"
 
 _ONE_Q = "is for the reflectors' own orthogonal Q; another Q may give a smaller error"
 
+# Each takes a step for every stage, and a study asks for the same ones again and again.
+_drift, _growth = lru_cache(Counted.drift), lru_cache(Counted.growth)
 _RUNNING = {
     "backward.normwise": RunningQR.normwise,
     "backward.columnwise": RunningQR.columnwise,
@@ -54,7 +56,9 @@ class HouseholderMeasures(QRMeasures):
         if "residual" in vars(self):
             _ = self.compact_residual
         return self.engine.error(
-            lambda: difference(Q().times(R), A), lambda: sizes.margins(A), self.ar.format.t
+            lambda: difference(Q().times(R, last=True), A),
+            lambda: sizes.margins(A),
+            self.ar.format.t,
         )
 
     def errors_by_row(self) -> Array:
@@ -119,12 +123,22 @@ class HouseholderMeasures(QRMeasures):
 
     def a_priori_bounds(self, name: str) -> list[Bound]:
         """Those of Cox and Higham, on any measure but a forward error."""
-        f = self.f
-        events = [f.events, f.Q_events] if self.measures[name].deferred else [f.events]
-        model = hypotheses.standard_model(self.ar, *events, sums=True)
+        model = self._model_with_Q if self.measures[name].deferred else self._model
         if name.endswith(("rowwise", "entrywise")):
-            return self._rowwise_bounds(name, model + bounded_multipliers(f))
-        return self._normwise_bounds(name, model + stable_reflectors(f))
+            return self._rowwise_bounds(name, model + self._bounded_multipliers)
+        return self._normwise_bounds(name, model + stable_reflectors(self.f))
+
+    @cached_property
+    def _model(self) -> hypotheses.Unmet:
+        return hypotheses.standard_model(self.ar, self.f.events, sums=True)
+
+    @cached_property
+    def _model_with_Q(self) -> hypotheses.Unmet:
+        return hypotheses.standard_model(self.ar, self.f.events, self.f.Q_events, sums=True)
+
+    @cached_property
+    def _bounded_multipliers(self) -> hypotheses.Unmet:
+        return bounded_multipliers(self.f)
 
     def _normwise_bounds(self, name: str, unmet: hypotheses.Unmet) -> list[Bound]:
         factor = 1.0 if name == "backward.columnwise" else self.stable_rank_root
@@ -134,7 +148,7 @@ class HouseholderMeasures(QRMeasures):
                 Bound(factor * self.calibrated.columnwise(), THEOREM_1_1, "calibrated", unmet),
                 Bound(proved, THEOREM_1_1, "proved", unmet),
             ]
-        drift = self.counted.drift()
+        drift = _drift(self.counted)
         value = drift * (2 + drift) if name == "orthogonality" else proved + drift * (1 + proved)
         return [Bound(value, THEOREM_1_1, "proved", unmet)]
 
@@ -146,7 +160,7 @@ class HouseholderMeasures(QRMeasures):
                 {"no row pivoting or sorting": not (by_rows or f.sort_rows)}
             )
             lemma = "4.2" if f.sort_rows and not by_rows else "4.1"
-            bound = Bound(self.counted.growth(), f"Cox-Higham Lemma {lemma}", "proved", unmet)
+            bound = Bound(_growth(self.counted), f"Cox-Higham Lemma {lemma}", "proved", unmet)
             return self.on_growth([bound], rowwise=True)
         source, factor = "Cox-Higham (2.16)", column_weight(self.n) * f.rowwise_growth
         if name == "residual.rowwise":
@@ -197,8 +211,8 @@ def blocked_columnwise(m: int, n: int, r: int, ar: Arithmetic) -> float:
 
 def cancelling_sign(f: QRFactorization) -> bool:
     """Whether any stage gave sigma the sign of x_1, whichever rule chose it."""
-    leads = np.where(f.pivot_columns.diagonal() < 0, -1, 1)
-    return bool((f.signs == leads).any())
+    pairs = zip(f.signs.tolist(), f.pivot_columns.diagonal().tolist(), strict=True)
+    return any(sign == (-1 if lead < 0 else 1) for sign, lead in pairs)
 
 
 def stable_reflectors(f: QRFactorization) -> hypotheses.Unmet:
