@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 
 from threadpoolctl import threadpool_limits
 
+import lowprec.problems  # noqa: F401 (it registers the problems)
 from benchmarks.timing import verdict
 from lowprec.analysis.checks import is_error
 from lowprec.reference.engines import engines
