@@ -60,7 +60,9 @@ def exact_factor(engine: Engine, rows: Array) -> Balls | None:
         return None
     U, pivots = found
     if any(pivot < 0 for pivot in pivots):
-        raise BreakdownError("A is indefinite, so it has no Cholesky factor. Shift it, or use LU.")
+        raise BreakdownError(
+            "A has a negative eigenvalue, and so no Cholesky factor. Shift it, or use LU."
+        )
     if not isinstance(U, Enclosure):
         return np.asarray(U.T / np.sqrt(pivots))
     with working_precision(U.bits + 64):
@@ -88,12 +90,12 @@ def _eliminated(engine: Engine, rows: Array) -> tuple[Balls, Balls] | None:
 
 
 def definiteness(A: Array) -> str:
-    """What a symmetric matrix is, for certain. It is indefinite if an eigenvalue is negative.
+    """What a symmetric matrix is, for certain. It is indefinite with eigenvalues of both signs.
 
     A large matrix with a zero leading minor is only found to be not positive definite.
     """
     if (A.diagonal() < 0).any():
-        return INDEFINITE
+        return INDEFINITE if (A.diagonal() > 0).any() else f"not {SEMIDEFINITE}"
     try:
         return DEFINITE if all(pivot > 0 for pivot in _pivots(A)) else INDEFINITE
     except BreakdownError:

@@ -223,6 +223,7 @@ def test_a_known_upper_end_only_stops_the_work_and_results_repeat():
         ([1, 2], 1, "x has 2 entries"),
         ([Fraction(1, 3)], 1, "not a binary number"),
         ([1], math.nan, "upper is nan"),
+        ([1], None, "upper is None"),
     ],
 )
 def test_bad_input_is_refused(x, upper, message):

@@ -29,7 +29,7 @@ from lowprec.problems.cholesky.result import (
     against_diagonal,
     guarantee,
 )
-from lowprec.reference.definite import DEFINITE, SEMIDEFINITE, definiteness
+from lowprec.reference.definite import DEFINITE, INDEFINITE, SEMIDEFINITE, definiteness
 
 _CLEAR_GAP = 10  # between the least pivot and what was dropped, or sqrt(n) u; our choice
 _GRADED = 0.01
@@ -81,6 +81,8 @@ class CholeskyReduction(Reduction):
         doubt = least < _CLEAR_GAP * max(left, self._noise / 4) or left > 2 * negligible
         if rank and float(quotient(diagonal[:rank].min(), diagonal.max())) < _GRADED:
             doubt |= least < math.sqrt(self._noise)  # a large pivot may be a small share of its row
+        if rank < self.stages and self.task.input_rounding.underflowed:
+            doubt |= bool(diagonal.min() < self.ar.format.xmin)  # rounding may have taken a pivot
         self.details = {"least_pivot": least, "remainder": left, "rank_in_doubt": doubt}
 
     def _breakdown(self, k: int, what: str) -> BreakdownError:
@@ -96,7 +98,10 @@ def _shift(task: MatrixTask, shift: float) -> None:
     shifts = times_power_of_two(np.full(len(A), shift), scaling.rows + scaling.columns)
     np.fill_diagonal(A, ar.add(A.diagonal().copy(), ar.round_input(shifts)))
     if "overflow" in ar.state.take_events():
-        raise BreakdownError(f"The shifted diagonal overflows {ar.format}. Give a smaller shift.")
+        unscaled = "" if scaling.mode == "none" else ", or leave out the scaling"
+        raise BreakdownError(
+            f"The shifted diagonal overflows {ar.format}. Give a smaller shift{unscaled}."
+        )
     lost = np.count_nonzero(A.diagonal() == task.A.diagonal())
     note = f"A stands for A + {shift:g} I, rounded"
     task.notes["shift"] = f"{note}, which lost it in {lost} of {len(A)} rows" if lost else note
@@ -110,17 +115,18 @@ def diagnosis(task: MatrixTask, events: Events | None = None) -> str:
     ar, kind = task.ar.arithmetic, definiteness(task.A)
     changed = task.input_rounding.changed
     A = "The shifted matrix" if "shift" in task.notes else "A, as rounded," if changed else "A"
+    scale = "" if task.scaling.mode == "both" else "scale='both', "
     if kind == DEFINITE:
+        said = f"{A} is positive definite (certified),"
         if events is None:
-            return f"{A} is positive definite (certified), so the method or its precision failed."
-        if events.overflow or events.underflow or ar.flip:
-            met = "bits were flipped" if ar.flip else f"the run met {events}"
-            cure = "no flips" if ar.flip else f"scale='both', the format {wider(ar.format)}"
-            return f"{A} is positive definite (certified), but {met}. Try {cure} or more precision."
-        said = f"{A} is positive definite (certified), so the precision is too low."
-        return (
-            f"{said} {guarantee(task.A, ar, events)}".strip() + " Use more precision, or a shift."
-        )
+            return f"{said} so the method or its precision failed."
+        if ar.flip:
+            return f"{said} but bits were flipped. Try no flips or more precision."
+        if events.overflow or events.underflow:
+            cure = f"{scale}the format {wider(ar.format)} or more precision"
+            return f"{said} but the run met {events}. Try {cure}."
+        said = f"{said} so the precision is too low. {guarantee(task.A, ar, events)}".strip()
+        return f"{said} Use more precision, or a shift."
     said = f"{A} is {'singular and ' if kind == SEMIDEFINITE else ''}{kind} (certified)."
     if "shift" in task.notes:
         return f"{said} Give a larger shift."
@@ -130,11 +136,19 @@ def diagnosis(task: MatrixTask, events: Events | None = None) -> str:
         said += f" As given it is {given}."
     elif changed:
         said += " Rounding may have made it so."
+    if given == DEFINITE and task.input_rounding.underflowed:
+        return f"{said} Entries underflowed. Try {scale}a format that holds it better, or a shift."
     if given == DEFINITE:
         return f"{said} Use a format that holds it better, or a shift."
-    if given == SEMIDEFINITE and task.rhs is None and task.options.get("pivoting") == "none":
-        return f"{said} Use pivoting='complete' (--pivoting complete), or a shift."
-    return f"{said} Shift its diagonal, or use LU."
+    if given == INDEFINITE or (given != SEMIDEFINITE and (task.A.diagonal() < 0).any()):
+        return f"{said} Shift its diagonal, or use LU."
+    # It is singular, or has a zero leading minor, so LU is no sure remedy.
+    if task.rhs is not None:
+        return f"{said} Use lstsq with the method minimum-norm, or a shift."
+    if task.options.get("pivoting") == "none":
+        semidefinite = "Use" if given == SEMIDEFINITE else "If it is semidefinite, use"
+        return f"{said} {semidefinite} pivoting='complete' (--pivoting complete), or a shift."
+    return f"{said} Shift its diagonal."
 
 
 def factor_of(run: Reduction, rank: int, **details: Any) -> CholeskyFactorization:
@@ -213,7 +227,7 @@ CHOLESKY = Method(
     steps=_steps,
     analysis=RightLookingMeasures,
     ignored_settings=("tensor_core", "accumulate", "summation", "block"),
-    remedies=({"scale": "both"}, {"pivoting": "complete"}),
+    remedies=({"tolerance": "auto"}, {"scale": "both"}, {"pivoting": "complete"}),
 )
 LAPACK_CHOLESKY = Method(
     "lapack", partial(run_and_diagnose, _lapack, True), LAPACK_HELP, (_PIVOTING,)

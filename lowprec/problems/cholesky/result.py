@@ -54,6 +54,8 @@ class CholeskyFactorization(Factorization[LinearSolution]):
         said = ["The errors are those of the shifted matrix."] if "shift" in self.notes else []
         if self.rank < len(self.A) or self.details.get("rank_in_doubt"):
             said.append(self._rank_in_words())
+            if self.rank and (self.L[:, -1] == 0).all():
+                said.append("Its forward error leaves out the zero columns at its end.")
         elif self.built_in and self.method == "cholesky" and self.pivoting == "none":
             said += filter(None, [guarantee(self.A, self.arithmetic, self.events)])
         return said
@@ -65,13 +67,13 @@ class CholeskyFactorization(Factorization[LinearSolution]):
             yield f"{self._rank_in_words()} More precision{scaling} may settle it."
 
     def _rank_in_words(self) -> str:
-        rank = f"L has rank {self.rank} of {len(self.A)}"
+        doubt = ", which is in doubt" if self.details.get("rank_in_doubt") else ""
+        rank = f"L has rank {self.rank} of {len(self.A)}{doubt}"
         if "remainder" not in self.details or not self.rank:
             return f"{rank}."
-        doubt = ", which is in doubt" if self.rank_in_doubt else ""
         dropped = f", and what was dropped {self.remainder:.2g}" if self.remainder else ""
         least = f"the least pivot is {self.least_pivot:.2g}"
-        return f"{rank}{doubt}: against A's diagonal, {least}{dropped}."
+        return f"{rank}: against A's diagonal, {least}{dropped}."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def enclose_rowwise(
         raise LowprecError(f"x has {count} entries. Give one for each of the {n} columns of A.")
     C, x = np.column_stack([A, as_vector(b, m)]), as_vector(x, n, "x").copy()
     _require_binary(C, x)
-    if not upper >= 0:
+    if not (isinstance(upper, Real) and float(upper) >= 0):
         raise LowprecError(f"upper is {brief(upper)}. Give a number that is not negative.")
     size, live = (m + n) * (n + 1), (C != 0).any(axis=1)
     cheap = cheap or size > MAX_SIZE

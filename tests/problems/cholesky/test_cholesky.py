@@ -13,6 +13,7 @@ import lowprec as lp
 from lowprec.cli import app
 from lowprec.errors import BreakdownError
 from lowprec.problems.cholesky import algorithm
+from lowprec.problems.cholesky.result import scaled_error
 from lowprec.reference.definite import definiteness
 from tests.judges import MPFR_MODES, assert_same_bits, context
 from tests.problems.scalar_programs import dot
@@ -106,6 +107,10 @@ def test_a_rank_without_a_clear_gap_is_in_doubt():
         (lp.gallery("hilbert", n=5), "half", {}, "stage 5 .* indefinite .* given it is positive d"),
         (lp.gallery("hilbert", n=9), "single", {}, "stage 9 .* precision is too low"),
         (1e-9 * np.eye(2), "half", {}, "semidefinite .* given it is positive definite"),
+        (-np.eye(2), "half", {}, "A is not positive semidefinite .* or use LU"),
+        (np.ones((101, 101)), "half", {}, "If it is semidefinite, use pivoting"),
+        ([[1e4, 1e-3], [1e-3, 1e-9]], "half", {}, "underflowed. Try scale='both'"),
+        (SPD, "half", {"shift": 1000, "scale": "both"}, "or leave out the scaling"),
         ([[1, 2], [2, 1]], "half", {"shift": 0.5}, "shifted matrix is indefinite"),
         ([[1, 2], [2, 1]], "single", {"method": "lapack"}, "stage 2.*\nA is indefinite"),
     ],
@@ -113,6 +118,40 @@ def test_a_rank_without_a_clear_gap_is_in_doubt():
 def test_a_breakdown_says_where_and_why(A, name, options, message):
     with pytest.raises(BreakdownError, match=message):
         lp.cholesky(A, name, **options)
+
+
+def test_the_advice_works():
+    with pytest.raises(BreakdownError, match="minimum-norm"):
+        lp.solve(np.ones((2, 2)), [2, 2], "single", method="cholesky")
+    with pytest.warns(lp.LowprecWarning, match="rank 1 of 2, which is in doubt.*scale='both'"):
+        lp.cholesky(np.diag([1, 1e-9]), "half", "complete")
+    for A in (np.diag([1, 1e-9]), [[1e4, 1e-3], [1e-3, 1e-9]]):
+        assert lp.cholesky(A, "half", "complete", scale="both").rank == 2
+    summary = lp.analyze(
+        lp.cholesky([[1, 1], [1, 1.001]], "single", "complete", tolerance=0.01)
+    ).summary
+    assert "With tolerance='auto'" in summary and "leaves out the zero columns" in summary
+
+
+@pytest.mark.parametrize("rounding", ["nearest", "up", "down", "zero", "stochastic"])
+def test_no_breakdown_meets_the_condition_for_success(rounding):
+    """The least eigenvalues are a few u, where definite matrices do break down."""
+    rng, definite = np.random.default_rng(0), []
+    for seed in range(150):
+        ar = lp.Arithmetic("t=8", rounding=rounding, fma=seed % 2 == 0, seed=seed)
+        n = rng.integers(2, 6)
+        G = rng.standard_normal((n, n - 1))
+        A = G @ G.T
+        A = lp.array(A + np.diag(A.diagonal()) * ar.u * 2 ** rng.uniform(-3, 2), "t=8").numpy()
+        roots = np.sqrt(A.diagonal())
+        least = np.linalg.eigvalsh(A / np.outer(roots, roots))[0]
+        try:
+            lp.cholesky(A, ar)
+        except BreakdownError as error:
+            assert abs(least) < 1e-14 or ("precision is too low" in str(error)) == (least > 0)
+            if least > 1e-14:
+                definite.append(least / (n * scaled_error(n, ar.u)))
+    assert definite and max(definite) < 1
 
 
 def test_definiteness_agrees_with_all_the_principal_minors():
@@ -128,6 +167,8 @@ def test_definiteness_agrees_with_all_the_principal_minors():
         subsets = (s for k in (1, 2, 3) for s in itertools.combinations(range(3), k))
         least = np.sign(min(determinant(A[np.ix_(s, s)]) for s in subsets))
         seen.add(kind := ("positive semidefinite", "positive definite", "indefinite")[least])
+        if kind == "indefinite" and A.diagonal().max() <= 0 > A.diagonal().min():
+            kind = "not positive semidefinite"
         assert definiteness(A.astype(float)) == kind
     assert len(seen) == 3
     S = lp.gallery("spd", n=20, rank=19)  # large enough for split products

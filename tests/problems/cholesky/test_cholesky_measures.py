@@ -39,7 +39,7 @@ def test_an_exact_factor_has_no_error_and_an_indefinite_matrix_no_exact_factor()
     assert not any(lp.analyze(lp.cholesky([[4, 2], [2, 10]], "half")).measures.values())
     report = lp.analyze_cholesky([[1, 2], [2, 1]], np.eye(2))
     assert report.measures["backward.scaled"] == 2
-    assert "cannot be counted, as A is indefinite" in report.summary
+    assert "cannot be counted, as A has a negative eigenvalue" in report.summary
     for A, message in [([[1, 1], [1, 1]], "leading minor"), ([[2, 1], [0, 2]], "not symmetric")]:
         with pytest.raises(lp.LowprecError, match=message):
             lp.reference.cholesky(A)
