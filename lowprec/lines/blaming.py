@@ -31,7 +31,7 @@ from lowprec.simulation.values import mapped
 
 _CLEAR_GAIN = 10  # by less than this factor, an error counts as staying
 _MOVES = 3  # how often the inputs are moved: one draw may happen to change little
-_BACKWARD = ("residual", "backward", "orthogonality", "growth")  # no condition number excuses them
+_BACKWARD = ("residual", "backward", "orthogonality")  # no condition number excuses them
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Blame(Displayed):
         blocks: list[Block] = [self.summary]
         if notes:
             blocks += [*listings(["local", "alone", ""], notes), Notes(key)]
-        facts = {"arithmetic": str(ar), "error": in_words(self.measures)}
+        facts = {"arithmetic": str(ar), "error": in_words(self.measures, self.result.problem)}
         return Page(f"Blame for {self.result.method}", blocks, facts)
 
 
@@ -126,38 +126,36 @@ class _Inquiry:
         self._limit = stability_limit(sizes, self._ar.u)
         self._wide = wide_format(self._ar.format)
         self._keeps_result_wide = False
-        self._names, self._error, self._is_too_large = self._choose(measure)
+        self._names, self._error, self._certain = self._choose(measure)
+        # With a small row, a method that is stable in norm is often a little over row by row.
+        by_rows = self._names[0] not in next(deciding_measures(trials.result, measure))
+        self._is_slight = by_rows and self._certain <= self._limit * _CLEAR_GAIN
 
-    def _choose(self, measure: str | None) -> tuple[Sequence[str], float, bool]:
-        """The measures to judge by, their error, and whether that is certainly over the limit."""
-        result = self._trials.plain_result
+    def _choose(self, measure: str | None) -> tuple[Sequence[str], float, float]:
+        """The measures to judge by, their error, and its lower end if that is over the limit."""
+        result, limit = self._trials.plain_result, self._limit
         declared, value = self._problem.measures, cache(lambda n: error_of(result, [n]))
         passed: dict[str, None] = {}
-        for sense, names in enumerate(deciding_measures(result, measure)):
-            # With a small row, a method that is stable in norm is often a little over row by row.
-            limit = self._limit * _CLEAR_GAIN if sense else self._limit
+        for names in deciding_measures(result, measure):
             ends = {n: declared[n].lower_end if declared[n].upper_bound else n for n in names}
             large = (name for name in names if value(name) > limit)
             if failing := [name for name in large if ends[name] and value(ends[name]) > limit]:
-                return failing, max(map(value, failing)), True
+                return failing, max(map(value, failing)), max(value(ends[n]) for n in failing)
             passed |= dict.fromkeys(names)
-        doubtful = [name for name in passed if value(name) > self._limit]
-        return doubtful or list(passed), max(map(value, passed)), False
+        doubtful = [name for name in passed if value(name) > limit]
+        return doubtful or list(passed), max(map(value, passed)), 0.0
 
     def blame(self) -> Blame:
         error, wide, trials = self._error, self._wide, self._trials
         stated, limit = f"The error is {self._in_u(error)}", self._in_u(self._limit)
         if error <= self._limit:
             return self._found("none", f"Nothing is to blame. {stated}, within the limit, {limit}.")
-        if not self._is_too_large:
-            name = self._names[0]
-            doubt = (
-                "but that is only an upper bound"
-                if self._problem.measures[name].upper_bound
-                else f"by less than a digit. To seek a line all the same, give the measure {name}"
-            )
-            words = f"No line is blamed. {stated}, which is over the limit, {limit}, {doubt}."
+        if undefined := self._undefined():
+            words = f"No line can be judged, since {undefined} has no value. The report says why."
             return self._found("undecided", words)
+        if not self._certain:
+            words = f"{stated}, which is over the limit, {limit}, but that is only an upper bound."
+            return self._found("undecided", f"No line is blamed. {words}")
         if error == math.inf:
             stated = "The error has no finite value"
         self._counter.expect(2 * len(trials.plain.operations) + 2)
@@ -171,8 +169,9 @@ class _Inquiry:
             return self._found(
                 "not rounding",
                 f"No line is to blame. {stated}, and with every line in {wide} {stays}. So it is "
-                f"not from rounding, unless {wide} is too narrow as well: the code is wrong, has "
-                "not converged, or errs in a call that is not widened, such as lp.solve.",
+                f"not from rounding, unless {wide} is too narrow as well: the code is wrong, "
+                "cannot take this input, has not converged, or errs in a call that is not widened, "
+                "such as lp.solve.",
             )
         if excuse := self._condition():
             return self._found("condition", f"No line is to blame. {stated}, {excuse}")
@@ -180,8 +179,27 @@ class _Inquiry:
         lines, guilty, widened = self._search(log, max(aim, floor))
         words = f"{self._where(guilty)} the error falls from {self._in_u(error)} to "
         words += f"{self._in_u(widened)}. {storage} {branch_words}"
-        found = self._found("lines", words, branch)
+        if self._ar.flip or self._ar.tensor_core:
+            spared = "bit flips" if self._ar.flip else "tensor core"
+            words += f" A wide line also has no {spared}, and that may be what helps."
+        if self._is_slight:
+            words = (
+                f"The run is not stable row by row, but is not shown to be a digit over the limit, "
+                f"{limit}, so no line is blamed. The likeliest is {words} For the annotated "
+                f"source, give the measure {self._names[0]}."
+            )
+            return self._found("undecided", words, branch)
+        found = self._found("lines", f"The digits are lost at {words}", branch)
         return replace(found, lines=guilty, all_lines=lines, widened_error=widened)
+
+    def _undefined(self) -> str:
+        """A measure that has no value although the run did not fail."""
+        result = self._trials.plain_result
+        if self._error < math.inf or not all(
+            np.all(abs(X) < math.inf) for X in result.outputs.values()
+        ):
+            return ""
+        return next((name for name in self._names if math.isnan(measure_of(result, name))), "")
 
     def _found(self, cause: str, summary: str, branch: Line | None = None) -> Blame:
         if not self._trials.repeats:
@@ -285,13 +303,15 @@ class _Inquiry:
         size = f"{change:.0%}" if change >= 0.1 else self._in_u(change)
         local = f"where one operation's result is off by up to {size}"
         if change == math.inf:
-            local = f"which overflows or breaks down, as it does not in {self._wide}"
+            local = (
+                f"where one operation overflows or breaks down if it alone is not in {self._wide}"
+            )
         names = [
             str(line.line) if line.callers == first.callers else line.name.removeprefix("line ")
             for line in sorted(guilty, key=Line.order)
         ]
         listed = f"lines {', '.join(names[:-1])} and {names[-1]}" if others else "that line"
-        return f"The digits are lost at {first.name}, {local}. With {listed} in {self._wide},"
+        return f"{first.name}, {local}. With {listed} in {self._wide},"
 
 
 def _moved(function: Callable[..., Any], u: float, seed: int) -> Callable[..., Any]:

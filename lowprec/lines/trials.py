@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from lowprec.analysis import measure
+from lowprec.analysis.checks import is_error
 from lowprec.analysis.driver import available
 from lowprec.arithmetic import Arithmetic
 from lowprec.core.registry import PROBLEMS
@@ -58,7 +59,9 @@ def deciding_measures(result: Result, name: str | None) -> Iterator[Sequence[str
     """The measure that was asked for; or else, for each sense of "stable", those that decide it."""
     problem = PROBLEMS[result.problem]
     if name is not None:
-        yield [available(name, result.problem, None)]
+        if not is_error(available(name, result.problem, None)):
+            raise LowprecError(f"{name} is not an error. Give a measure that is one, or none.")
+        yield [name]
         return
     for sets in problem.stability.values():
         usable = (names for names in sets if set(names) <= set(problem.analysis.measures))
@@ -66,8 +69,10 @@ def deciding_measures(result: Result, name: str | None) -> Iterator[Sequence[str
             yield names
 
 
-def in_words(names: Sequence[str]) -> str:
+def in_words(names: Sequence[str], problem: str) -> str:
     """What the error is, for the head of a page."""
+    declared = PROBLEMS[problem].measures
+    names = [f"{name} (an upper bound)" if declared[name].upper_bound else name for name in names]
     return f"the largest of {', '.join(names)}" if names[1:] else names[0]
 
 
@@ -102,7 +107,7 @@ class Trials:
         self.plain = Log(decisions=[])
         self.plain_result = self.run(Plan(widens_casts=True), self.plain)
         self.failure = ""
-        """Why the latest run that gave no result gave none."""
+        """Why the latest run gave no result, if it gave none."""
 
     @property
     def repeats(self) -> bool:
@@ -141,10 +146,11 @@ class Trials:
 
     def error(self, names: Sequence[str], plan: Plan, log: Log | None = None, **how: Any) -> float:
         """The largest of these measures; infinite if the run stops, or does not end."""
+        self.failure = ""
         try:
             return error_of(self.run(plan, log or self.log(), **how), names)
         except LowprecError as error:
-            self.failure = str(error).partition("\n")[0]
+            self.failure = str(error).partition("\n")[0].rstrip(":. ") + "."
             return math.inf
 
 

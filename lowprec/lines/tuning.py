@@ -57,6 +57,7 @@ class Tuning(Displayed):
     arithmetic: Arithmetic
     """That in which `method` has these errors. Its inputs and its result are rounded to it."""
     method: Callable[..., Any] = field(repr=False)
+    problem: str
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values."""
@@ -73,7 +74,7 @@ class Tuning(Displayed):
             )
             for line in self.lines
         }
-        facts = {"arithmetic": str(self.arithmetic), "error": in_words(self.measures)}
+        facts = {"arithmetic": str(self.arithmetic), "error": in_words(self.measures, self.problem)}
         blocks: list[Block] = [self.summary, *listings(["operations", "format"], notes)]
         return Page(f"Formats for {self.method.__name__}", blocks, facts)
 
@@ -159,17 +160,17 @@ class _Tuner:
             own, rounded, self._storage = self._storage, start.error, self._widest
             start = self._run({}, every)
             remarks.append(
-                f"The inputs and the result must be in {self._widest} too: in {own} the error is "
-                f"{scientific(rounded)}, even with every line in {self._widest}."
+                f"The inputs and the result must be in {self._widest} too: in {own} the error "
+                f"{_is(rounded)}, even with every line in {self._widest}."
             )
         if not any(count for log in start.logs for site, count in log.operations.items() if site):
-            reason = every[0].failure or "It has no line that does arithmetic. Write it in NumPy."
+            reason = every[0].failure or "No line of your own does arithmetic in it."
             raise LowprecError(f"{every[0].result.method} cannot be tuned. {reason}")
         if start.error > target:
             failure = next((trials.failure for trials in every if trials.failure), "")
             words = (
                 f"The target {scientific(target)} cannot be met: with every line in {self._widest} "
-                f"the error is {scientific(start.error)}. {failure}"
+                f"the error {_is(start.error)}. {failure}"
             )
             return self._tuning({}, start, start, None, words)
         held = every[1::3]
@@ -183,11 +184,13 @@ class _Tuner:
             checks, others = self._nearby_errors(plan), "nearby inputs tried"
         found, misses = self._run(plan, every), sum(error > target for error in checks)
         verdict = f"But it misses the target on {misses}" if misses else "It holds on all"
+        where = f"of the {len(checks)} {others}, and the largest error there"
+        if len(checks) == 1:  # after a miss there, nearby inputs would have been tried
+            verdict, where = "It holds on", "the input that was held back, where the error"
         words = (
             f"The plan meets the target {scientific(target)} with an error of "
             f"{scientific(found.error)}, at {found.cost / start.cost:.0%} of the cost of "
-            f"{self._widest}. {verdict} of the {len(checks)} {others}, with errors "
-            f"up to {scientific(max(checks))}."
+            f"{self._widest}. {verdict} {where} {_is(max(checks))}."
         )
         return self._tuning(plan, found, start, max(checks), " ".join([words, *remarks]))
 
@@ -277,10 +280,15 @@ class _Tuner:
             cost=found.cost / start.cost,
             lines=sorted(lines, key=Line.order),
             arithmetic=self._arithmetic(first),
+            problem=first.result.problem,
             method=Planned(
                 first.function, Plan(plan, self._widest), f"{first.result.method}_tuned"
             ),
         )
+
+
+def _is(error: float) -> str:
+    return f"is {scientific(error)}" if error < math.inf else "has no finite value"
 
 
 def _operations(logs: Iterable[Log]) -> dict[Site, int]:

@@ -34,8 +34,10 @@ def test_stable_code_is_not_blamed(name):
 
 def test_an_error_row_by_row_is_blamed_unasked_only_if_it_is_a_digit_over_the_limit():
     result = textbook.STABLE["Householder, kappa 1e5"][0](np.random.default_rng(0))
-    assert "give the measure residual.rowwise" in lp.blame(result).summary
-    assert lp.blame(result, "residual.rowwise").lines
+    unasked, asked = lp.blame(result), lp.blame(result, "residual.rowwise")
+    assert "To find the line" in lp.analyze(result).summary and not unasked.lines
+    assert "not stable row by row" in unasked.summary
+    assert f"The likeliest is {asked.lines[0].name}," in unasked.summary
     graded = lp.qr([[1e-4, 2e-4], [1, 3], [2, 1]], "single", method=textbook.householder)
     assert lp.blame(graded).lines
 
@@ -123,6 +125,21 @@ def test_a_loop_that_never_ends_in_the_wide_format_is_stopped():
     assert "had not ended" in found.summary
 
 
+def test_a_measure_that_is_no_error_or_has_no_value_blames_nothing():
+    result = lp.evaluate(lambda x: x * x, 3.0, arithmetic="half")
+    for tool in (lp.blame, lp.tune):
+        with pytest.raises(lp.LowprecError, match="condition is not an error"):
+            tool(result, measure="condition")
+    found = lp.blame(result, "error")
+    assert found.cause == "undecided" and "error has no value" in found.summary
+
+
+def test_it_says_that_a_wide_line_escapes_bit_flips():
+    flipping = lp.Arithmetic("single", flip=0.2, seed=0)
+    found = lp.blame(lp.evaluate(lambda x: x * x, np.linspace(1, 2, 20), arithmetic=flipping))
+    assert found.lines and "also has no bit flips" in found.summary
+
+
 def test_a_function_that_does_not_repeat_itself_is_noticed():
     factors = iter(range(1, 100))
     result = lp.solve(*SYSTEM, "single", method=lambda A, b: b * next(factors))
@@ -147,6 +164,7 @@ def test_least_squares_is_blamed_row_by_row_only_on_a_lower_bound():
     result = lp.lstsq(A, b, "single", method=textbook.least_squares_by_qr)
     found = lp.blame(result)
     assert found.measures == ["backward.rowwise"] and found.lines
+    assert "backward.rowwise (an upper bound)" in str(found)
     assert lp.measure(result, "backward.rowwise_lower") > 100 * result.arithmetic.u
 
 

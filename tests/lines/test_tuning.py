@@ -59,6 +59,15 @@ def test_a_target_that_cannot_be_met():
     assert tuning.error > 1e-8 and tuning.cost == 1
 
 
+def test_a_failure_in_the_narrow_storage_is_not_quoted_for_the_wide_one():
+    def only_in_single(A):
+        assert str(A.arithmetic.format) == "single" or A[0, 0] + 1e-6 == A[0, 0]
+        return textbook.classical_gram_schmidt(A)
+
+    tuning = lp.tune(factored(MATRICES[0], "half", only_in_single), ["half", "single"], 1e-12)
+    assert not tuning.met and "stopped" not in tuning.summary
+
+
 def test_a_result_too_accurate_for_its_format_is_held_in_the_widest():
     tuning = lp.tune(factored(MATRICES[0], "half"), ["half", "single"], 1e-5, "orthogonality")
     assert tuning.arithmetic == lp.Arithmetic("single") and "in single too" in tuning.summary
