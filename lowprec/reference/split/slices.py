@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -102,7 +102,7 @@ def _cut(
         if taken:
             head = _head(first, width, axis)
             first = first - head
-        yield head, partial(sum, others[:1], first), doubt
+        yield head, partial(reduce, np.add, others[:1], first), doubt
 
 
 def _head(X: Array, width: int, axis: int) -> Array:
