@@ -110,9 +110,9 @@ class Format:
     def _number(self, significand: int, exponent: int) -> Any:
         if self.fits_binary64:
             return math.ldexp(significand, exponent)
-        import mpmath
+        from lowprec.arithmetic.backends.mpf import exact_mpf
 
-        return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(significand, exponent))
+        return exact_mpf(significand, exponent)
 
 
 def _within(name: str, value: object, least: int, most: int) -> int:

@@ -46,10 +46,9 @@ def _binary(x: Any) -> Any:
     """A fraction as an mpf if that is exact, since the two do not compare exactly."""
     if not isinstance(x, Fraction) or x.denominator.bit_count() != 1:
         return x
-    import mpmath
+    from lowprec.arithmetic.backends.mpf import exact_mpf
 
-    exponent = 1 - x.denominator.bit_length()
-    return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(x.numerator, exponent))
+    return exact_mpf(x.numerator, 1 - x.denominator.bit_length())
 
 
 def _has_decimals(X: Array) -> bool:

@@ -271,10 +271,9 @@ def norm(X: Balls) -> Any:
 
 def to_mpf(x: Any) -> Any:
     """The midpoint of a ball as an mpf, with all its bits."""
-    import mpmath
+    from lowprec.arithmetic.backends.mpf import exact_mpf
 
-    significand, exponent = x.mid().man_exp()
-    return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(significand), int(exponent)))
+    return exact_mpf(*map(int, x.mid().man_exp()))
 
 
 def to_mpmath(X: Balls) -> Any:

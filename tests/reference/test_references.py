@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
@@ -205,3 +207,11 @@ def test_references_print_as_pages():
     assert "not certified" in repr(lp.reference.lu([[3]], "mpmath"))
     assert "12 of 14 rows and 4 of 5 columns" in repr(lp.reference.qr(random((14, 5))))
     assert "sigma" in lp.reference.svd([[1, 2]])._repr_html_()
+
+
+def test_a_pickled_reference_keeps_its_bits_before_any_wide_format_is_used():
+    program = (
+        "import pickle, lowprec as lp; r = lp.reference.solve([[3]], [1]); "
+        "assert pickle.loads(pickle.dumps(r)).x == r.x"
+    )
+    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -1,15 +1,14 @@
 """The mpmath back end: exact operations whose results are kept as mpf, in any precision."""
 
-import copyreg
 from fractions import Fraction
 from typing import Any
 
 import mpmath
 import numpy as np
-from mpmath import libmp
 
 from lowprec.arithmetic.backends.base import MUL
 from lowprec.arithmetic.backends.exact import Exact, ExactBackend, as_exact, each, exponent_of
+from lowprec.arithmetic.backends.mpf import exact_mpf
 from lowprec.inputs import Array
 
 
@@ -25,18 +24,10 @@ class NegativeZero(mpmath.mpf):  # type: ignore[misc]
         return NegativeZero, ()
 
 
-def _with_all_bits(parts: tuple[Any, ...]) -> Any:
-    return mpmath.mp.make_mpf(parts)
-
-
-# mpmath 1.4 rounds a pickled or deep-copied number to its global precision, by default 53 bits.
-copyreg.pickle(mpmath.mpf, lambda x: (_with_all_bits, (x._mpf_,)))
-
-
 def _mpf(negative: bool, numerator: int, exponent: int) -> Any:
     if negative and not numerator:
         return NegativeZero()
-    return mpmath.mp.make_mpf(libmp.from_man_exp(-numerator if negative else numerator, exponent))
+    return exact_mpf(-numerator if negative else numerator, exponent)
 
 
 def _signed(x: Any, negate: bool) -> Any:
