@@ -106,7 +106,7 @@ class RightHandSide:
 
 
 def round_input(
-    ar: ArithmeticUnit, x: Array, name: str, weights: Array | None = None
+    ar: ArithmeticUnit, x: Array, name: str, weights: Array | None = None, symmetric: bool = False
 ) -> tuple[Array, InputRounding]:
     """x rounded to the format, and what that changed. Refuses an entry that overflows.
 
@@ -114,6 +114,8 @@ def round_input(
     """
     x, tail = (x, None) if weights is None else _exact_product(x, weights)
     rounded = np.ascontiguousarray(ar.round_input(x) if tail is None else ar.round_pair(x, tail))
+    if symmetric:  # stochastic rounding would treat a_ij and a_ji differently
+        rounded = np.where(np.tri(len(x), dtype=bool), rounded, rounded.T)
     if "overflow" in ar.state.take_events():
         raise _overflow_error(x, name if weights is None else f"the weighted {name}", ar.format)
     if x.dtype != object and rounded.dtype != object:

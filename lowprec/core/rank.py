@@ -48,9 +48,8 @@ def _equilibrated(A: Array, balanced: bool = False) -> Array:
     # On the exponents alone: between the two steps a small column could underflow.
     exponents = exponents_of(A)
     columns = _balancing(exponents, A != 0) if balanced else 0
-    rows = -np.maximum(_row_maxima(exponents + columns), -(2**30))[
-        :, None
-    ]  # a zero row has no largest
+    # A zero row has no largest exponent.
+    rows = -np.maximum(_row_maxima(exponents + columns), -(2**30))[:, None]
     return np.asarray(ldexp(A, rows - _row_maxima((exponents + rows).T)))
 
 

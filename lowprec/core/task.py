@@ -105,9 +105,8 @@ class Task(ABC):
         """Run the method, with no warning of the result. A task can be run once."""
         with np.errstate(all="ignore"):
             result = self._compute()
-            for (
-                unit
-            ) in self._callers:  # rounded inputs belong to a computation with flags of its own
+            # Rounded inputs belong to a computation with flags of its own.
+            for unit in self._callers:
                 unit.state.raise_events([*result.events.first, *result.deferred_events.first])
         return result
 
@@ -167,7 +166,7 @@ class MatrixTask(Task):
         self.scaling = scaling = choose_scaling(A, weights, mode, ar.format, self._symmetric)
         if scaling.mode != "none":
             A = times_power_of_two(A, scaling.rows[:, None] + scaling.columns)
-        self.A, self.input_rounding = round_input(ar, A, "A", weights)
+        self.A, self.input_rounding = round_input(ar, A, "A", weights, self._symmetric)
         self.rhs = None if b is None else RightHandSide(b, ar.arithmetic, scaling, weights)
         self.order, self._sorted = np.arange(len(A)), self.options.get("sort_rows")
         if self._sorted:

@@ -290,3 +290,12 @@ def test_a_search_visits_definite_matrices_of_the_condition_asked_for():
     ]:
         with pytest.raises(lp.LowprecError, match=message):
             lp.search("cholesky", **options)
+
+
+@pytest.mark.parametrize("rounding", ["stochastic", "stochastic-equal"])
+@pytest.mark.parametrize("format", ["half", "t=60"])
+def test_stochastic_rounding_keeps_the_input_symmetric(format, rounding):
+    A = np.array([[Fraction(1, 1 + i + j) + (i == j) for i in range(5)] for j in range(5)])
+    ar = lp.Arithmetic(format, rounding, seed=1)
+    for result in (lp.cholesky(A, ar), lp.solve(A, np.ones(5), ar, method="cholesky")):
+        assert (result.A == result.A.T).all()
