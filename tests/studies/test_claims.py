@@ -208,3 +208,12 @@ def test_a_finite_result_is_judged_unless_something_overflowed(tmp_path):
     assert [row["divide_by_zero"] for row in rows] == [False, False, True, True, False, False]
     assert "division by zero in test_claims.py, line" in rows[3]["message"]
     assert [verdict.tested for verdict in outcome.verdicts] == [2, 1]
+
+
+def test_a_breakdown_is_not_said_to_have_met_no_underflow(tmp_path):
+    claim = {"measure": "growth", "at_most": 2, "breakdown": "refutes"}
+    study = {"algorithm": "lu", "options": {"pivoting": "none"}, "claim": [claim]}
+    vanishing = [[1, 1e-4, 0], [1e-4, 0, 1], [0, 1, 1]]  # its second pivot underflows to zero
+    outcome = lp.run_study(study, tmp_path, matrices=[[[1, 1e-4], [1e-4, 1]], vanishing], jobs=1)
+    assert outcome.statuses["breakdown"] == 1
+    assert outcome.verdicts[0].evidence().endswith("Underflow was recorded in 1 of the 2 cases.")

@@ -48,10 +48,9 @@ class Comparison:
         if status != "ok":
             return f"The worst is case {case}, which {SET_ASIDE[status]}."
         digits = "" if self.refutes else ".3g"  # in full, to compare with a replay
-        value, bound = (
-            f"{low:{digits}}" if low == high else f"between {low:{digits}} and {high:{digits}}"
-            for low, high in self.ends or ((self.value, self.value), (self.bound, self.bound))
-        )
+        ends = self.ends or ((self.value, self.value), (self.bound, self.bound))
+        shown = ((f"{low:{digits}}", f"{high:{digits}}") for low, high in ends)
+        value, bound = (low if low == high else f"between {low} and {high}" for low, high in shown)
         return f"Worst ratio {self.ratio:.3g}, in case {case}: {value} against {bound}."
 
 
@@ -237,11 +236,11 @@ class Verdict:
 
     def _underflow(self) -> str:
         failures, met = self.counts["refuting"], self.refuting_underflowed
-        overall = (
-            f"Underflow occurred in {self.underflowed:,} of the {counted(self.tested, 'case')}"
-        )
+        unknown = self.refuting_breakdowns  # a run that stops leaves no record of its events
+        cases = f"{self.underflowed:,} of the {counted(self.tested, 'case')}"
+        overall = f"Underflow {'was recorded' if unknown else 'occurred'} in {cases}"
         if not met:
-            return overall + (", but in no failure." if failures else ".")
+            return overall + (", but in no failure." if failures and not unknown else ".")
         which = "every failure" if met == failures else f"{met:,} of the {failures:,} failures"
         return (
             f"{overall}, and in {which}. Most theorems exclude underflow; to do so here, add "

@@ -135,7 +135,8 @@ def _findings(report: Report, A: Array) -> dict[str, Any]:
         profiles["row_errors"] = _profile(report.row_errors[largest_first])
     if report.growth_by_stage is not None:
         profiles["growth"] = _profile(report.growth_by_stage)
-    return {
+    rank = {} if report.run.rank is None else {"numerical_rank": report.run.rank}
+    return rank | {
         "measures": report.measures | dict.fromkeys(report.omitted, math.nan),
         "checks": [asdict(check) for check in report.checks],
         "profiles": profiles,

@@ -118,6 +118,8 @@ def flatten(record: Record) -> dict[str, Any]:
     """A record as one row of numbers, text and booleans."""
     row = {field: record[field] for field in ("id", "trial", "status")} | settings_of(record)
     row |= events_of(record) | record["measures"]
+    if "numerical_rank" in record:
+        row["numerical_rank"] = record["numerical_rank"]
     for (measure, kind), check in sorted(leading_checks(record).items()):
         row |= {f"{measure}.{kind}.{part}": check[part] for part in ("bound", "verdict", "applies")}
     return row | {"message": record["message"]}

@@ -202,3 +202,10 @@ def test_a_study_and_a_search_take_a_wide_matrix(tmp_path):
         lp.run_study(study | {"options": {"method": ["basic", "householder"]}}, tmp_path / "b")
     found = lp.search("lstsq", (2, 3), "single", method="minimum-norm", seed=1, budget=20)
     assert found.result.rank == 2 and 0 < found.in_u < 100
+
+
+def test_a_study_stores_the_rank(tmp_path):
+    study = {"algorithm": "lstsq", "options": {"method": ["minimum-norm", "householder"]}}
+    A = [[1, 1], [1, 1.001], [1, 1]]
+    lp.run_study(study | {"measures": ["forward.x"]}, tmp_path, matrices=A, jobs=1)
+    assert [row.get("numerical_rank") for row in lp.load_results(tmp_path)] == [1, None]
