@@ -134,7 +134,8 @@ class Summary:
         if violated := [check.measure for check in self._checks if check.verdict == "violated"]:
             names = ", ".join(dict.fromkeys(violated))
             sentences.insert(0, f"A PROVED BOUND IS VIOLATED, on {names}.")
-        return " ".join([*sentences, *self._result.remarks(), *self._provisos()])
+        remarks = [] if self._failed else self._result.remarks()
+        return " ".join([*sentences, *remarks, *self._provisos()])
 
     def _in_u(self, error: float) -> str:
         return "infinite" if error == math.inf else f"{plain_number(error / self._u)} u"
@@ -220,7 +221,8 @@ class Summary:
             value = f"{plain_number(remedy.value / remedy.arithmetic.u)} u"
             bound = "at most " if self._problem.measures[remedy.measure].upper_bound else ""
             outcome = f"{bound}{value}" if remedy.cures else f"lower, but still {bound}{value}"
-            yield f"With {remedy}{steps} the {measure_words(remedy.measure)} is {outcome}."
+            change = remedy if self._result.method else remedy.as_call(self._problem)
+            yield f"With {change}{steps} the {measure_words(remedy.measure)} is {outcome}."
         if name is None or name == "forward.x":
             return
         if remedy is None and self._result.call is not None:
@@ -320,7 +322,9 @@ class Summary:
         """The result is exact for data that differ by the backward error, and is this far away."""
         backward, errors = self._measures.get("backward.normwise", 0.0), self._forward_errors
         name = max(errors, key=lambda name: self._relative(name, errors[name]))
-        inaccurate = self._relative(name, errors[name]) > max(self._limit, _NOTABLE * backward)
+        # With rows of unequal size, the error by rows may account for what the norm does not.
+        largest = max(backward, self._measures.get("backward.rowwise", 0.0))
+        inaccurate = self._relative(name, errors[name]) > max(self._limit, _NOTABLE * largest)
         explained = self.remedy or self._flaws or False in self.stable.values()
         if (
             inaccurate

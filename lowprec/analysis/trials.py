@@ -7,9 +7,10 @@ from typing import Any
 
 from lowprec.arithmetic import Arithmetic
 from lowprec.arithmetic.rounding import needs_seed
+from lowprec.core.declarations import Method, Problem
 from lowprec.core.preparation import wider
 from lowprec.core.registry import PROBLEMS
-from lowprec.core.replay import in_flags, in_keywords
+from lowprec.core.replay import in_flags, in_keywords, replay_phrases
 from lowprec.core.results import Call, Result
 from lowprec.core.task import MOST_KEPT, rerun
 from lowprec.errors import LowprecError, on_command_line
@@ -32,6 +33,7 @@ _CAUSES = {
     "summation": "the order of summation",
     "factor": "the low precision of the factors",
     "max_steps": "that it ran out of steps",
+    "tolerance": "the tolerance",
     "method": "the method",
 }
 
@@ -65,6 +67,14 @@ class Remedy:
         options = {name: value for name, value in self.changes.items() if name not in settings}
         new = options != self.changes or needs_seed(ar.rounding, ar.flip)
         return in_keywords(options | ({"arithmetic": ar} if new else {}), self.dropped)
+
+    def as_call(self, problem: Problem[Any]) -> str:
+        """The whole call or command, for a result from elsewhere, which has none to change."""
+        names = [operand.name for operand in problem.inputs]
+        if on_command_line.get():
+            return " ".join(replay_phrases(problem.name, names, self.arithmetic, self.changes))
+        keywords = in_keywords(self.changes | {"arithmetic": self.arithmetic}, ())
+        return f"lp.{problem.name}({', '.join(names)}, {keywords})"
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values."""
@@ -113,6 +123,7 @@ class Trials:
             own = [changes for remedy in method.remedies if (changes := self._new(remedy))]
             settings = [] if result.native else [*self._settings(method.ignored_settings)]
             yield from own + settings
+            yield from (changes for changes in self._defaults(method) if changes not in own)
             yield from (options | setting for options in own[-1:] for setting in settings)
         if (result.method, result.built_in) != (default.name, True):
             yield {"method": default.name}
@@ -120,6 +131,12 @@ class Trials:
 
     def _new(self, remedy: Changes) -> Changes:
         return {name: value for name, value in remedy.items() if self._options.get(name) != value}
+
+    def _defaults(self, method: Method) -> Iterator[Changes]:
+        """Each number that was given, put back, so that the method is not blamed for it."""
+        for option in method.options:
+            if not option.choices and (changes := self._new({option.name: option.default})):
+                yield changes
 
     def _settings(self, ignored: tuple[str, ...]) -> Iterator[Changes]:
         ar, events = self._ar, self._result.events

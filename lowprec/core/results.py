@@ -274,12 +274,13 @@ class MatrixResult(Result):
     def with_data_as_given(self) -> "Result | None":
         if self.call is None or not any(x.changed for x in self.input_roundings.values()):
             return None
+        if "shift" in self.notes:  # the data as given pose another problem
+            return None
         A, b, weights = self.call.weighted
         exponents = {"A": self.scaling.rows[:, None] + self.scaling.columns}
         if b is not None:
-            exponents["b"] = (self.scaling.rows + self.rhs_exponent).reshape(
-                -1, *[1] * (b.ndim - 1)
-            )
+            rows = self.scaling.rows + self.rhs_exponent
+            exponents["b"] = rows if b.ndim == 1 else rows[:, None]
         data: dict[str, Any] = {}
         for name, X in zip(exponents, (A, b), strict=False):
             X = times_power_of_two(X, exponents[name])

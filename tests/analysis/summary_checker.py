@@ -14,7 +14,7 @@ import numpy as np
 
 import lowprec as lp
 
-NUMBER = r"(infinite|[\d.]+(?:e[+-]\d+)?)"
+NUMBER = r"(infinite|-?[\d.]+(?:e[+-]\d+)?)"
 SIZE = rf"(?:(\d+)%, or )?{NUMBER}(?: u)?"
 WORDS = {
     "normwise backward error": "backward.normwise",
@@ -22,6 +22,7 @@ WORDS = {
     "column-wise backward error": "backward.columnwise",
     "componentwise backward error": "backward.componentwise",
     "entrywise backward error": "backward.entrywise",
+    "scaled backward error": "backward.scaled",
     "backward error against the factors": "backward.factors",
     "normwise residual": "residual.normwise",
     "row-wise residual": "residual.rowwise",
@@ -40,6 +41,8 @@ CAUSES = {
     "the low precision of the factors": "factor",
     "that it ran out of steps": "max_steps",
     "the method": "method",
+    "the tolerance": "tolerance",
+    "the option scale": "scale",
     **dict.fromkeys(("overflow", "underflow", "the precision"), "format"),
 }
 RULES = []
@@ -193,11 +196,24 @@ def cause(c, words):
     return c.changed == {CAUSES.get(words, words.split()[0])}
 
 
-def exact_error(A, b, x):
+def matrix(X):
+    return mpmath.matrix(np.asarray(X).tolist())
+
+
+def exact_error(result, A, b=None):
+    """That of x or of Cholesky's L, with the rank and the pivots that the result has."""
+    r, order = getattr(result, "rank", A.shape[1]), result.col_perm
     with mpmath.workprec(600):
-        A, b, x = (mpmath.matrix(np.asarray(X).tolist()) for X in (A, b, x))
-        exact = mpmath.lu_solve(A.T * A, A.T * b)
-        return float(mpmath.norm(x - exact) / mpmath.norm(exact))
+        if b is None:
+            A, computed = A[order][:, order], matrix(result.L[:, :r])
+            exact = matrix(A[:, :r]) * mpmath.cholesky(matrix(A[:r, :r]), tol=0).T ** -1
+            return float(mpmath.mnorm(computed - exact, "f") / mpmath.mnorm(exact, "f"))
+        A, computed = A[:, order], matrix(result.x[order])
+        C = matrix(A[:, :r])
+        left = (C.T * C) ** -1 * C.T
+        W = left * matrix(A) if result.method == "minimum-norm" else matrix(np.eye(r, len(order)))
+        exact = W.T * (W * W.T) ** -1 * left * matrix(b)
+        return float(mpmath.norm(computed - exact) / mpmath.norm(exact))
 
 
 @rule(
@@ -211,10 +227,17 @@ def digits(c, against, first, count, second, other, most):
         found = -math.log10(max(error, c.u))
         if not (found < 0.1 if text in ("no", "none") else agrees(text, found)):
             return False
-        if name == "x" and against != "rounded":
-            given = max(-math.log10(max(exact_error(*c.inputs, c.result.x), c.u)), 0)
-            if abs(given - max(found, 0)) > (0.01 if against else 1):
-                return False
+        if c.problem in ("qr", "lu") or (against == "rounded" and c.result.scaling.mode != "none"):
+            continue
+        data = c.result.inputs.values() if against == "rounded" else c.inputs
+        if "shift" in c.options:  # which is added after the rounding
+            data = c.result.inputs.values()
+        if name == "L" and c.result.scaling.mode != "none":
+            exponents = c.result.scaling.rows
+            data = [np.ldexp(c.inputs[0], np.add.outer(exponents, exponents))]
+        own = max(-math.log10(max(exact_error(c.result, *data), c.u)), 0)
+        if abs(own - max(found, 0)) > (0.01 if against else 1):
+            return False
     return agrees(most, -math.log10(c.u))
 
 
@@ -232,6 +255,59 @@ def conditioning(c, forward, ratio, backward):
 @rule("Correct digits cannot be counted, as .*")
 def uncounted(c):
     return any(math.isnan(value) for name, value in c.m.items() if name.startswith("forward"))
+
+
+@rule(r"The numerical rank is (\d+) of (\d+)(, but that is in doubt)?")
+def numerical_rank(c, rank, most, doubt):
+    s = c.result
+    found = np.count_nonzero(s.R.diagonal()), min(s.A.shape), s.rank_in_doubt
+    return (int(rank), int(most), bool(doubt)) == found
+
+
+@rule(r"The forward error in x is against the (\S+) solution of that rank")
+def reference_of_rank(c, method):
+    s, error = c.result, c.m["forward.x"]
+    if method != s.method or s.rank == len(s.x):
+        return False
+    comparable = s.rank and math.isfinite(error) and s.b.any()
+    return not comparable or math.isclose(
+        error, exact_error(s, s.A, s.b), rel_tol=1e-6, abs_tol=1e-99
+    )
+
+
+@rule(
+    rf"L has rank (\d+) of (\d+)(, which is in doubt)?(?:: against A's diagonal, "
+    rf"the least pivot is {NUMBER}(?:, and what was dropped {NUMBER})?)?"
+)
+def cholesky_rank(c, rank, n, doubt, least, dropped):
+    f, r = c.result, int(rank)
+    A = f.A[f.row_perm][:, f.row_perm]
+    if (r, int(n)) != (np.count_nonzero(f.L.any(axis=0)), len(A)):
+        return False
+    return least is None or (
+        agrees(least, min(f.L.diagonal()[:r] ** 2 / A.diagonal()[:r]))
+        and agrees(dropped or "0.0", f.remainder)
+        and bool(doubt) == f.rank_in_doubt
+    )
+
+
+@rule(
+    rf"Scaled to a unit diagonal, A's least eigenvalue is (below )?{NUMBER}; "
+    rf"(?:Cholesky must succeed above {NUMBER}|at this order and precision none guarantees success)"
+)
+def demmel(c, below, least, limit):
+    A, n = c.result.A, len(c.result.A)
+    with mpmath.workprec(200):
+        D = mpmath.diag([1 / mpmath.sqrt(a) for a in A.diagonal()])
+        eigenvalue = float(min(mpmath.eigsy(D * matrix(A) * D, eigvals_only=True)))
+    needed = n * (n + 1) * c.u / (1 - 2 * (n + 1) * c.u)
+    shown = eigenvalue < float(least) if below else agrees(least, eigenvalue)
+    return shown and (agrees(limit, needed) if limit else not 0 < needed < 1)
+
+
+@rule("The errors are those of the shifted (?:matrix|system)")
+def shifted(c):
+    return c.options["shift"] > 0 and not c.report.as_given
 
 
 @rule(r"The refinement (converged|stalled|diverged|had not converged)\D* (\d+) steps?.*")
@@ -275,6 +351,7 @@ def without_pivoting(A, b):
     return b
 
 
+ANY_RANK = ("minimum-norm", "basic")
 METHODS = {
     "qr": [
         *({}, {"pivoting": "column"}, {"sort_rows": True}, {"sign": "naive"}),
@@ -287,8 +364,16 @@ METHODS = {
     "solve": [
         *({}, {"pivoting": "none"}, {"method": "lapack"}, {"method": without_pivoting}),
         *({"method": "lu-ir", "max_steps": 2}, {"method": "gmres-ir"}, {"scale": "both"}),
+        *({"method": m} for m in ("cholesky", "cholesky-ir", "cholesky-gmres-ir")),
     ],
-    "lstsq": [{}, {"pivoting": "column"}, {"method": "normal-equations"}, {"method": "lapack"}],
+    "lstsq": [
+        *({}, {"pivoting": "column"}, {"method": "normal-equations"}, {"method": "lapack"}),
+        *({"method": m} | t for m in ANY_RANK for t in ({}, {}, {"tolerance": 0.05})),
+    ],
+    "cholesky": [
+        *({}, {"scale": "both"}, {"shift": 0.01}, {"method": "lapack"}, {"pivoting": "complete"}),
+        *({"pivoting": "complete"} | more for more in ({"tolerance": 0.05}, {"method": "lapack"})),
+    ],
 }
 
 
@@ -308,9 +393,16 @@ def seeded_case(seed):
     A *= 10.0 ** (-one_of([0, 0, 3, 6]) * rng.random((m, 1))) * one_of([1, 1, 1, 1e-4, 6e4])
     A[0, 0] *= one_of([1, 1, 1e-4])
     A[rng.integers(m)] *= one_of([1] * 9 + [0])
-    inputs = [A, A @ rng.standard_normal(n) / 4][: 1 + (problem in ("solve", "lstsq"))]
+    options = one_of(METHODS[problem])
+    method = str(options.get("method"))
+    if method in ANY_RANK:
+        A = one_of([A, A.T, np.column_stack([A, A[:, 0]])])
+    if problem == "cholesky" or (problem == "solve" and method.startswith("cholesky")):
+        A = A[: n + ("pivoting" in options)]  # a further row makes it semidefinite
+        A = A @ A.T / abs(A).max()
+    inputs = [A, A @ rng.standard_normal(A.shape[1]) / 4][: 1 + (problem in ("solve", "lstsq"))]
     try:
-        return Case(problem, inputs, ar, one_of(METHODS[problem]))
+        return Case(problem, inputs, ar, options)
     except lp.LowprecError:
         return None
 
@@ -321,7 +413,7 @@ def sweep(count, first=0):
     with warnings.catch_warnings(action="ignore", category=lp.LowprecWarning):
         while seen["reports"] < count:
             if case := seeded_case(seed := seed + 1):
-                seen["reports"] += 1
+                seen.update({"reports", case.problem} | {case.result.method} & set(ANY_RANK))
                 try:
                     seen.update(" ".join(s.split()[:2]).split(",")[0] for s in case.check())
                     seen["remedies"] += case.changed is not None
@@ -332,4 +424,5 @@ def sweep(count, first=0):
 
 if __name__ == "__main__":
     seen, failures = sweep(*map(int, sys.argv[1:]))
-    print({name: seen[name] for name in ("reports", "remedies", "The cause")}, *failures, sep="\n")
+    shown = ("reports", "remedies", "The cause", *METHODS, *ANY_RANK)
+    print({name: seen[name] for name in shown}, *failures, sep="\n")

@@ -254,3 +254,44 @@ def test_events_outside_the_stages_are_placed_in_words():
     assert all("underflow in the substitution" in str(x) for x in (solution, lp.analyze(solution)))
     f = lp.qr(lp.gallery("van-loan", mu=1e3), "half", "column")
     assert all("underflow in forming Q" in str(x) for x in (f, lp.analyze(f)))
+
+
+@pytest.mark.parametrize("method", ["minimum-norm", "basic"])
+def test_a_method_is_not_blamed_for_the_tolerance_that_it_was_given(method):
+    A = lp.gallery("hilbert", n=4)
+    report = lp.analyze(lp.lstsq(A, [1, -1, 1, -1], "double", method=method, tolerance=0.1))
+    assert "The cause is the tolerance. With tolerance='auto' the" in report.summary
+
+
+def test_the_remedy_for_a_result_from_elsewhere_is_a_whole_call():
+    A, b = np.array([[1, 2.1], [3, 4]]), np.ones(2)
+    report = lp.analyze_solve(A, b, np.ones(2), arithmetic="single")
+    call = re.search(r"With (lp.*\)) the", report.summary)[1]
+    assert lp.measure(eval(call), report.remedy.measure) == report.remedy.value
+
+    given = {"A": "'[1 2.1; 3 4]'", "b": "'[1 1]'"}
+    line = f"verify solve {given['A']} {given['b']} '[1 1]' -p single --json"
+    words = re.search("With lowprec (.*?) the", json.loads(run(line).stdout)["summary"])[1].split()
+    after = json.loads(run(" ".join(given.get(word, word) for word in words) + " --json").stdout)
+    assert after["measures"][report.remedy.measure] == report.remedy.value
+
+
+def test_a_shift_is_not_taken_for_the_rounding_of_the_data():
+    f = lp.cholesky(lp.gallery("hilbert", n=4), "half", shift=0.1)
+    for result in (f, f.solve(np.ones(4))):
+        assert "as given" not in lp.analyze(result).summary
+
+
+def test_a_factor_that_is_not_finite_is_given_no_rank():
+    report = lp.analyze_cholesky(np.eye(2), [[1, 0], [np.nan, 0]], arithmetic="half")
+    assert report.summary.startswith("The run failed") and "rank" not in report.summary
+
+
+def test_digits_lost_in_a_light_row_are_not_put_down_to_the_problem():
+    rng, weights = np.random.default_rng(1), [1e3, 1, 1, 1e-2, 1, 1e4]
+    rng.standard_normal(8)
+    A, b = rng.standard_normal((6, 3)), rng.standard_normal(6)
+    report = lp.analyze(lp.lstsq(A, b, "half", weights=weights))
+    better = lp.lstsq(A, b, "half", "column", True, weights=weights)
+    assert report.measures["forward.x"] > 10 * lp.measure(better, "forward.x")
+    assert report.stable["rowwise"] and "ill-conditioned" not in report.summary

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lowprec.core.results import Detail, Solution
-from lowprec.inputs import Array, is_finite
+from lowprec.inputs import Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,16 +47,15 @@ class LeastSquaresSolution(Solution):
         return bool(self.details.get("rank", min(self.shape)) == self.shape[1])
 
     def remarks(self) -> list[str]:
-        if not is_finite(self.y).all():
-            return []
         if "rank" not in self.details:
-            return (
-                [] if self.is_unique else ["A is wide, and the shortest solution counts as exact."]
-            )
+            wide = "A is wide, so the forward error in x is against the shortest solution."
+            return [] if self.is_unique else [wide]
         doubt = ", but that is in doubt" if self.rank_in_doubt else ""
         said = [f"The numerical rank is {self.rank} of {min(self.shape)}{doubt}."]
         if not self.is_unique:
-            said.append(f"The {self.method} solution of that rank counts as exact.")
+            said.append(
+                f"The forward error in x is against the {self.method} solution of that rank."
+            )
         return said
 
     def doubts_of_rank(self) -> Iterator[str]:
