@@ -235,12 +235,11 @@ def test_an_old_witness_is_an_enclosure_with_no_lower_end(tmp_path):
     outcome = lp.run_study(copy / "study.toml", copy, jobs=1)
     assert [verdict.verdict for verdict in outcome.verdicts] == ["inconclusive", "supported"]
     assert outcome.verdicts[1].headline.endswith("not tested on lapack")
+    assert outcome.to_dict()["without_lower_end"] == {"backward.rowwise": 2}
     page = lp.write_report(copy).read_text(encoding="utf-8")
     assert "An earlier release stored 2 of the 2 cases" in page
 
     results = copy / "results.jsonl"
     results.write_bytes(results.read_bytes().splitlines(keepends=True)[0])
-    resumed = lp.run_study(copy / "study.toml", copy, jobs=1)
-    assert "An earlier release stored 1 of the 2 cases" in str(resumed)
-    assert resumed.to_dict()["without_lower_end"] == {"backward.rowwise": 1}
-    assert ["backward.rowwise_lower" in row for row in lp.load_results(copy)] == [False, True]
+    with pytest.raises(lp.LowprecError, match=r"begun with lowprec 0\.2\.0"):
+        lp.run_study(copy / "study.toml", copy, jobs=1)
