@@ -137,22 +137,21 @@ def svd_factors(A: Array) -> SVDFactors:
     return refine(lambda: _rounded_svd(svd_balls(A)), 3 * _BITS)
 
 
-def _scaled(R: Balls, S: Balls) -> tuple[Any, Any, Array]:
-    """R and S with the scaling of `QRFactors`, and its exponents."""
+def _exponents(R: Any) -> Array:
+    """Those of `QRFactors`."""
     # Columns are often within rounding of a power of two, which must not decide their scale.
     sizes = largest(R, axis=0) * (1 + 1e-9)
     if isinstance(sizes, Enclosure):
-        exponents = np.frexp(sizes.mid)[1].astype(int) - 1
-    else:
-        exponents = np.array([exponent_range(size)[1] for size in sizes[:, None]])
-    scales = np.array([power_of_two(exponent) for exponent in exponents])
-    return R / scales, S * scales[:, None], exponents
+        return np.asarray(np.frexp(sizes.mid)[1].astype(int) - 1)
+    return np.array([exponent_range(size)[1] for size in sizes[:, None]])
 
 
 def _rounded_qr(enclosure: QR | None) -> QRFactors | None:
     if enclosure is None:
         return None
-    Q, (R, S, exponents) = enclosure.Q, _scaled(*enclosure[1:])
+    (Q, R, S), exponents = enclosure, _exponents(enclosure.R)
+    scales = np.array([power_of_two(exponent) for exponent in exponents])
+    R, S = R / scales, S * scales[:, None]
     # The normwise theory undoes the scaling, which magnifies errors by its spread.
     allowed = power_of_two(-_BITS - 1 - np.ptp(exponents))
     radii = largest_radius(Q), largest_radius(R) * largest(S) * len(S), largest_radius(S)
@@ -164,14 +163,17 @@ def _rounded_qr(enclosure: QR | None) -> QRFactors | None:
 
 
 def _nearly_exact_qr(enclosure: QR) -> QRFactors:
-    R, S, exponents = _scaled(*enclosure[1:])
-    errors = column_norms(S.upper) @ R.radii + column_norms(S.radii) @ R.upper
+    """Only floats are scaled, since copies of the enclosures would take three times the room."""
+    (Q, R, S), exponents = map(Enclosure.of, enclosure), _exponents(enclosure.R)
+    scales = times_power_of_two(1.0, exponents)
+    errors = column_norms(S.radii * scales[:, None]) @ (R.upper / scales)
+    errors += column_norms(S.upper * scales[:, None]) @ (R.radii / scales)
     error = 2 * float(errors.max())  # since an entry that may be zero is set to zero
-    if not (error <= 2.0**-35 and largest_radius(enclosure.Q) <= 2.0**-40):
+    if not (error <= 2.0**-35 and Q.largest_radius <= 2.0**-40):
         raise Undecided
-    return QRFactors(
-        _floats(enclosure.Q), _floats(R), _floats(S), exponents, error, 2 * frobenius(S.radii)
-    )
+    doubt = 2 * frobenius(S.radii * scales[:, None])
+    floats = _floats(Q), _floats(R) / scales, _floats(S) * scales[:, None]
+    return QRFactors(*floats, exponents, error, doubt)
 
 
 def _rounded_svd(enclosure: SVD | None) -> SVDFactors | None:
