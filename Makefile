@@ -4,10 +4,11 @@ BIN := .venv/bin
 .PHONY: demo test lint bench
 
 demo: .venv/with-nothing
-	$(BIN)/lowprec qr van-loan:mu=1e3 -p half --pivoting column
+	$(BIN)/lowprec qr hilbert:m=8,n=4 -p single --load examples/mine.py --simulate \
+	    --method gram_schmidt --blame
 	@echo
-	@echo "Next, try the remedy, and then a study that draws a figure:"
-	@echo "  $(BIN)/lowprec qr van-loan:mu=1e3 -p half --pivoting column --sort-rows"
+	@echo "Next, try a built-in method, and then a study that draws a figure:"
+	@echo "  $(BIN)/lowprec qr van-loan:mu=1e3 -p half --pivoting column"
 	@echo "  $(BIN)/lowprec run signs-table"
 	@echo "docs/tutorial.md goes on from there."
 

@@ -31,13 +31,16 @@ PARTS = [
     "studies",
     "resuming",
 ]
+QUICK = ["factorizations", "arrays", "progress", "startup"]
+"""What the word `quick` stands for. They end within five minutes."""
 LIBRARIES = ["numpy", "scipy", "numba", "python-flint", "mpmath", "pychop", "gfloat", "apytypes"]
 
 
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"quick, or {', '.join(PARTS)}")
     parts = parser.parse_args().parts or PARTS
+    parts = [name for part in parts for name in (QUICK if part == "quick" else [part])]
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no part is called {unknown.pop()}; choose from {', '.join(PARTS)}")
     kernels = {pool.get("architecture") or pool["internal_api"] for pool in threadpool_info()}

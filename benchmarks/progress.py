@@ -1,7 +1,7 @@
 """The time and the memory of analyses, against those of release 0.2.0.
 
 Each tree has a process of its own, and the two take turns. Pass the names of some of the jobs
-`qr`, `lu`, `graded`, `small` and `memory` to run only those.
+`qr`, `lu`, `graded`, `small`, `memory` and `calls` to run only those.
 """
 
 import math
@@ -21,11 +21,30 @@ import numpy as np
 from benchmarks.timing import verdict
 
 RELEASE, ROOT, N = "ff526ea", Path(__file__).parents[1], 500
+UNCHANGED = {
+    f"{problem}, n = {n}{''.join(f', {value}' for value in options.values())}": (
+        problem,
+        n,
+        options,
+    )
+    for n in (5, N)
+    for problem, options in [
+        *((problem, {}) for problem in ("qr", "lu", "solve", "lstsq")),
+        *((problem, {"method": "blocked"}) for problem in ("qr", "lu")),
+        *((problem, {"pivoting": "complete"}) for problem in ("qr", "lu")),
+    ]
+}
+"""Calls in half that must be at most a tenth slower."""
 
 
 def work_of(job):
     import lowprec as lp  # only now, so that each process gets its own
 
+    if job in UNCHANGED:
+        problem, n, options = UNCHANGED[job]
+        inputs = np.random.default_rng(0).standard_normal((2, n, n))
+        rhs = [inputs[1, 0]] if problem in ("solve", "lstsq") else []
+        return partial(getattr(lp, problem), inputs[0], *rhs, "half", **options)
     A = np.random.default_rng(0).standard_normal((5, 3) if job == "small" else (N, N))
     if job == "dgeqrf":
         from scipy.linalg import lapack
@@ -75,6 +94,10 @@ def compare(job, new, old):
             now, then = (pool.submit(bytes_per_entry, problem).result() for pool in (new, old))
             target = verdict(now, 160, unit="")
             print(f"analyze({problem}(A)): {now:.0f} bytes an entry, from {then:.0f}; {target}")
+    elif job == "calls":
+        for call in UNCHANGED:
+            now, then = least((new, call), (old, call), rounds=5)
+            print(f"{call}: {now / then:.2f} of {RELEASE}'s time; {verdict(now / then, 1.1)}")
     elif job == "graded":
         times = least(*((pool, rows) for pool in (new, old) for rows in ("graded", "level")))
         now, then = times[::2] / times[1::2]
@@ -97,7 +120,7 @@ def main(*jobs):
         archive = subprocess.check_output(["git", "archive", RELEASE, "lowprec"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
         with process((str(ROOT),)) as new, process((folder,)) as old:
-            for job in jobs or ("qr", "lu", "graded", "small", "memory"):
+            for job in jobs or ("qr", "lu", "graded", "small", "memory", "calls"):
                 compare(job, new, old)
 
 

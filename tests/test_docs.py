@@ -9,6 +9,7 @@ import inspect
 import re
 import runpy
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -43,6 +44,7 @@ def run_commands(script):
 @pytest.mark.filterwarnings("ignore::lowprec.LowprecWarning")
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "mine", raising=False)
     namespace = {"__name__": "example"}
