@@ -6,7 +6,7 @@ from typing import Any
 
 from lowprec.analysis.labels import measure_label
 from lowprec.display.figures import series_styles
-from lowprec.display.page import Block, Cell, Table, scientific
+from lowprec.display.page import Block, Cell, Table, counted, scientific
 
 _OUTCOMES = {
     "converged": "converged in {}, by the test that its last correction is at most 2 u of x",
@@ -33,9 +33,9 @@ class History:
 
     def sentence(self) -> str:
         """The outcome, as the method saw it."""
-        steps = _count(len(self.corrections), "step")
+        steps = counted(len(self.corrections), "step")
         if any(self.iterations):
-            steps += f" ({_count(sum(self.iterations), 'GMRES iteration')})"
+            steps += f" ({counted(sum(self.iterations), 'GMRES iteration')})"
         return f"The refinement {_OUTCOMES[self.outcome].format(steps)}."
 
     def table(self) -> Block:
@@ -61,7 +61,3 @@ class History:
         panel.locator_params(axis="x", integer=True, min_n_ticks=1)
         if self.errors:
             panel.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -12,7 +12,7 @@ from lowprec.analysis.labels import measure_words
 from lowprec.analysis.trials import MOST_TRIED, MeasureOf, Remedy, Trials
 from lowprec.core.registry import PROBLEMS
 from lowprec.core.results import Result
-from lowprec.display.page import plain_number
+from lowprec.display.page import counted, plain_number
 from lowprec.errors import LowprecError, on_command_line
 from lowprec.inputs import Array
 
@@ -129,7 +129,7 @@ class Summary:
 
     @cached_property
     def text(self) -> str:
-        parts = (self._verdict(), self._diagnosis(), self._other_errors(), self._accuracy())
+        parts = (self._verdict(), self._other_errors(), self._diagnosis(), self._accuracy())
         sentences = [sentence for part in parts for sentence in part]
         if violated := [check.measure for check in self._checks if check.verdict == "violated"]:
             names = ", ".join(dict.fromkeys(violated))
@@ -217,7 +217,7 @@ class Summary:
         if self.history is not None:
             yield self.history.sentence()
         if remedy is not None:
-            steps = f" it converges in {remedy.steps} steps, and" if remedy.steps else ""
+            steps = f" it converges in {counted(remedy.steps, 'step')}, and" if remedy.steps else ""
             value = f"{plain_number(remedy.value / remedy.arithmetic.u)} u"
             bound = "at most " if self._problem.measures[remedy.measure].upper_bound else ""
             outcome = f"{bound}{value}" if remedy.cures else f"lower, but still {bound}{value}"

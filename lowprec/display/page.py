@@ -143,6 +143,11 @@ def scientific(x: float) -> str:
     return "-" if math.isnan(x) else Number(f"{x:.2e}" if x else "0")
 
 
+def counted(number: int, noun: str) -> str:
+    """A number of things, such as "1 case" or "2,000 cases"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def plain_number(x: float) -> str:
     """A number without an exponent where that is short."""
     if 0.01 <= x < 99999.5:

@@ -305,6 +305,11 @@ def demmel(c, below, least, limit):
     return shown and (agrees(limit, needed) if limit else not 0 < needed < 1)
 
 
+@rule("Its forward error leaves out the zero columns at its end")
+def zero_columns(c):
+    return "forward.L" in c.m and not c.result.L[:, -1].any()
+
+
 @rule("The errors are those of the shifted (?:matrix|system)")
 def shifted(c):
     return c.options["shift"] > 0 and not c.report.as_given

@@ -80,11 +80,6 @@ def set_aside(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{counts[k]:,} {words}" for k, words in SET_ASIDE.items() if counts.get(k))
 
 
-def counted(number: int, noun: str) -> str:
-    """A number of things, such as "1 case" or "2,000 cases"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def show(value: object) -> str:
     """A setting's value in its shortest exact form."""
     if isinstance(value, float) and float(f"{value:g}") == value:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lowprec.display import Displayed
-from lowprec.display.page import Block, Code, Notes, Page
-from lowprec.studies.judging.claims import Claim, counted, set_aside
+from lowprec.display.page import Block, Code, Notes, Page, counted
+from lowprec.studies.judging.claims import Claim, set_aside
 from lowprec.studies.judging.enclosures import declared_measures, lower_ends
 from lowprec.studies.judging.verdicts import Verdict
 from lowprec.studies.storing.counterexamples import is_saved, replay_command

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lowprec.bounds.expressions import Interval
-from lowprec.studies.judging.claims import SET_ASIDE, Claim, conditions, counted, set_aside
+from lowprec.display.page import counted
+from lowprec.studies.judging.claims import SET_ASIDE, Claim, conditions, set_aside
 from lowprec.studies.judging.enclosures import Declared, caveats, enclosure, with_lower_ends
 from lowprec.studies.storing.records import Record, settings_of
 

@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from lowprec.analysis.checks import is_error
 from lowprec.analysis.labels import BOUND_LABELS, measure_label, measure_words
 from lowprec.display.figures import GREY, key, series_styles, styled
+from lowprec.display.page import counted
 from lowprec.inputs import Array
-from lowprec.studies.judging.claims import counted
 from lowprec.studies.reading.figure_specs import FigureSpec
 from lowprec.studies.reporting.columns import Columns, Group, median
 from lowprec.studies.reporting.drawing import Picture, finish, log_limits, panel_grid
