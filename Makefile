@@ -12,17 +12,18 @@ demo: .venv/with-nothing
 	@echo "  $(BIN)/lowprec run signs-table"
 	@echo "docs/tutorial.md goes on from there."
 
+# Without cached bytecode, each process that the tests start would compile the package again.
 test: .venv/with-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict lowprec
 
-# These two variables would hold LAPACK, a peer, below its best.
+# These variables would hold LAPACK, a peer, or our own start-up below its best.
 bench: .venv/with-bench
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks $(PARTS)
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m benchmarks $(PARTS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -216,6 +216,9 @@ class Summary:
                 yield f"The {measure_words(growth)} is {plain_number(factor)}."
         if self.history is not None:
             yield self.history.sentence()
+            error = self._measures.get("forward.x", 0.0)
+            if self.history.outcome == "converged" and error > self._limit:
+                yield f"But the forward error in x is {self._size(error)}."
         if remedy is not None:
             steps = f" it converges in {counted(remedy.steps, 'step')}, and" if remedy.steps else ""
             value = f"{plain_number(remedy.value / remedy.arithmetic.u)} u"
@@ -232,7 +235,8 @@ class Summary:
                 yield "No change that was tried helps."
             else:
                 yield "The matrix is too large to try changes on."
-        if not (self._result.built_in or self._result.native):
+        theirs = not (self._result.built_in or self._result.native)
+        if theirs and self._result.origin is self._result:  # and not solved with their factors
             tool = "--blame" if on_command_line.get() else "lp.blame(result)"
             yield f"To find the line, use {tool}."
 

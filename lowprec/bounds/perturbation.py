@@ -17,7 +17,7 @@ import numpy as np
 from lowprec.bounds.norms import column_norms, frobenius, norm2
 from lowprec.display import Displayed
 from lowprec.display.page import Block, Matrix, Page, Table, scientific
-from lowprec.errors import LowprecError
+from lowprec.errors import LowprecError, brief
 from lowprec.inputs import Array, as_matrix
 
 KINDS = {"proved": "proved", "linear": "first-order", "nonlinear": "estimate"}
@@ -108,7 +108,8 @@ def as_size(size: Any, name: str = "size") -> float:
     real = isinstance(size, Real | Decimal) or hasattr(size, "_mpf_")
     if not real or isinstance(size, bool) or size != size or not 0 <= size <= sys.float_info.max:
         raise LowprecError(
-            f"{name} must be one finite number that is not negative, such as 1e-8, not {size!r}."
+            f"{name} must be one finite number that is not negative, such as 1e-8, "
+            f"not {brief(size)}."
         )
     return max(float(size), math.ulp(0.0)) if size else 0.0
 

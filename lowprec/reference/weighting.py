@@ -25,6 +25,8 @@ def read_constraints(constraints: Any, n: int, sides: tuple[int, ...]) -> tuple[
     if not isinstance(constraints, tuple | list) or len(constraints) != 2:
         raise LowprecError("Give the constraints B x = d as a pair: constraints=(B, d).")
     B = as_matrix(np.atleast_2d(as_real(constraints[0], "B")), "B")
+    if B.shape == (n, 1):  # one constraint, saved as a vector
+        B = B.T
     if B.shape[1] != n or len(B) > n:
         raise LowprecError(
             f"The constraint matrix B is {len(B)} x {B.shape[1]}, but there are {n} unknowns. "

@@ -55,8 +55,11 @@ def test_the_printed_command_repeats_the_find(flags):
 
 def test_the_command_has_the_librarys_defaults():
     found = lp.search("qr", (3, 3), budget=30, seed=4, simplify=True)
-    assert run(f"search qr {SEARCH} --simplify --latex").stdout == (
-        f"{found}\n\n{found.latex()}\n\n{found.report}\n"
+    printed = run(f"search qr {SEARCH} --simplify --latex").stdout
+    assert printed.startswith(f"{found}\n\n{found.latex()}\n\n")
+    library = " ".join(str(found.report).split()).replace("sort_rows=True", "--sort-rows")
+    assert " ".join(printed.split()).endswith(
+        library.replace("report.all_bounds()", "--all-bounds")
     )
 
 

@@ -52,7 +52,8 @@ def shifted_factor(task: MatrixTask, low: Arithmetic) -> CholeskyFactorization:
     for attempt in range(low.format.t + n.bit_length()):
         if attempt == 1 and (kind := definiteness(task.A)) != DEFINITE:
             raise BreakdownError(
-                f"A is {kind} (certified), with no regular Cholesky factor. Use lu-ir."
+                f"A is {kind} (certified), with no regular Cholesky factor. Use lu-ir if it is "
+                "not singular, and otherwise lstsq with the method minimum-norm."
             )
         if attempt:
             exponent = attempt - low.format.t
