@@ -4,7 +4,7 @@ import secrets
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import partial
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -246,7 +246,12 @@ class Arithmetic:
 
 def as_arithmetic(spec: ArithmeticLike) -> Arithmetic:
     """`spec` itself, or the default arithmetic of the format that it stands for."""
-    return spec if isinstance(spec, Arithmetic) else Arithmetic(spec)
+    if isinstance(spec, Arithmetic):
+        return spec
+    return _named(spec) if isinstance(spec, str) else Arithmetic(spec)
+
+
+_named = lru_cache(maxsize=64)(Arithmetic)  # it draws no random numbers, so it can be shared
 
 
 def with_seed(arithmetic: Arithmetic) -> Arithmetic:

@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,12 @@ def uniform(counter: Any) -> Any:
     return (random_bits(counter) >> 11) * 2.0**-53
 
 
+@lru_cache(maxsize=64)
+def _first_counter(name: str) -> int:
+    digest = hashlib.sha256(name.encode()).digest()
+    return int.from_bytes(digest[:8]) >> 2  # leaves room to count within int64
+
+
 class State:
     """Sticky flags, and a counter that gives every rounding a counter of its own.
 
@@ -52,8 +59,7 @@ class State:
         self.flags = 0
         self.watched = True
         """If false, nobody reads the flags, so a back end may spare itself the tests for them."""
-        digest = hashlib.sha256(f"{seed} {stream}".encode()).digest()
-        self.random_counter = int.from_bytes(digest[:8]) >> 2  # leaves room to count within int64
+        self.random_counter = _first_counter(f"{seed} {stream}")
 
     def reserve(self, count: int) -> int:
         """The first of `count` fresh counters."""

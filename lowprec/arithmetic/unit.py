@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -222,6 +223,7 @@ class ArithmeticUnit:
         )
 
 
+@cache
 def _backend_class(name: str) -> type[Backend]:
     """Each back end is imported on first use: their libraries are slow to load, or optional."""
     if name == "compiled":

@@ -209,7 +209,7 @@ class Problem(Generic[ResultT]):
         """Whether the matrix must be symmetric, for every method or for this one."""
         return self.inputs[0].structure == "symmetric" or bool(method and method.symmetric)
 
-    @property
+    @cached_property
     def methods(self) -> dict[str, Method]:
         """The built-in methods by name."""
         return {method.name: method for method in self.built_in}

@@ -95,8 +95,9 @@ class RightHandSide:
     def fields(self, y: Array) -> dict[str, Any]:
         """The fields that a `Solution` adds, given the solution y of the scaled problem."""
         exponents = self._scaling.columns - self.exponent
-        x = ldexp(y.T, exponents).T if exponents.any() else y.copy()
-        if (is_finite(y) & (y != ldexp(x.T, -exponents).T)).any():
+        scaled = np.count_nonzero(exponents)
+        x = ldexp(y.T, exponents).T if scaled else y.copy()
+        if scaled and (is_finite(y) & (y != ldexp(x.T, -exponents).T)).any():
             raise BreakdownError(
                 "With the scaling undone, the solution is outside the range of binary64. "
                 "Change the units of A or b."
@@ -113,13 +114,19 @@ def round_input(
     With a weight for each row, the exact products are rounded.
     """
     x, tail = (x, None) if weights is None else _exact_product(x, weights)
-    rounded = np.ascontiguousarray(ar.round_input(x) if tail is None else ar.round_pair(x, tail))
+    if tail is not None:
+        rounded = ar.round_pair(x, tail)
+    else:  # a vector takes the least Python
+        rounded = ar.round_input(x.reshape(-1) if x.size <= _BLOCK else x).reshape(x.shape)
+    rounded = np.ascontiguousarray(rounded)
     if symmetric:  # stochastic rounding would treat a_ij and a_ji differently
         rounded = np.where(np.tri(len(x), dtype=bool), rounded, rounded.T)
     if "overflow" in ar.state.take_events():
         raise _overflow_error(x, name if weights is None else f"the weighted {name}", ar.format)
     if x.dtype != object and rounded.dtype != object:
-        if tail is None and x.size <= _BLOCK and (x == rounded).all():  # as in a search
+        if (
+            tail is None and x.size <= _BLOCK and not np.count_nonzero(x != rounded)
+        ):  # as in a search
             return rounded, InputRounding(0, 0, 0.0, 0.0)
         return rounded, _change(x, tail, rounded, ar.format)
     exact = as_fractions(x) if tail is None else as_fractions(x) + as_fractions(tail)
@@ -158,13 +165,13 @@ def _change(x: Array, tail: Array | None, rounded: Array, fmt: Format) -> InputR
     tail = None if tail is None else tail.reshape(-1)
     changed = underflowed = 0
     componentwise = error_squares = squares = 0.0
-    shift = -math.frexp(max(x.max(), -x.min()))[1]
+    shift, xmin = -math.frexp(max(x[x.argmax()], -x[x.argmin()]))[1], fmt.xmin
     for start in range(0, len(x), _BLOCK):
         block = slice(start, start + _BLOCK)
         size, error = np.abs(x[block]), rounded[block] - x[block]
         error = np.abs(error if tail is None else error - tail[block])
         changed += int(np.count_nonzero(error))
-        underflowed += int(np.count_nonzero(error[size < fmt.xmin]))
+        underflowed += int(np.count_nonzero(error[size < xmin]))
         with np.errstate(all="ignore"):
             componentwise = max(componentwise, float(np.fmax.reduce(error / size, initial=0.0)))
             if abs(shift) > 100:

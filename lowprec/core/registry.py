@@ -1,11 +1,15 @@
 """The problems by name. A declaration loads on first use, so listing them costs nothing."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from lowprec.core.declarations import Problem
+
+
+_imported = cache(import_module)
 
 
 class Registration(NamedTuple):
@@ -28,7 +32,7 @@ class Registry(Mapping[str, "Problem[Any]"]):
         self.registered[name] = Registration(module, help)
 
     def __getitem__(self, name: str) -> "Problem[Any]":
-        problem: Problem[Any] = import_module(self.registered[name].module).PROBLEM
+        problem: Problem[Any] = _imported(self.registered[name].module).PROBLEM
         return problem
 
     def __iter__(self) -> Iterator[str]:

@@ -135,7 +135,7 @@ def quotient(a: Any, b: Any, bits: int = 53) -> Any:
 
 def times_power_of_two(x: Array, exponents: Any) -> Array:
     """x * 2^exponents with no rounding: float64 where that is exact, and otherwise Fractions."""
-    if not np.any(exponents):
+    if not np.count_nonzero(exponents):
         return x
     if x.dtype != object:
         scaled: Array = ldexp(x, exponents)

@@ -116,6 +116,8 @@ class Backend(ABC):
         if x.ndim == 1:
             moduli = abs(x)
             return float(moduli[moduli.argmax()])
+        if x.size <= 1000:  # fewer calls, but a copy
+            return np.maximum.reduce(abs(x), axis, np.float64)
         return np.maximum(abs(x.max(axis)), abs(x.min(axis)), dtype=np.float64)
 
     def workspace(self, A: Array) -> Array:

@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -206,14 +207,19 @@ class ExactBackend(Backend):
 
     dtype: type = np.float64
 
+    @property
+    def draws(self) -> bool:
+        """Whether results depend on random numbers, and so on the order of the operations."""
+        return RULES[self.target.rounding].chance != FIXED
+
     def apply(self, op: int, *operands: Any) -> Any:
-        if RULES[self.target.rounding].chance == FIXED:
+        if not self.draws:
             return self._typed(each(self.on_numbers(op), *operands))
         return self.map(partial(_operate, self.target, op), *operands)
 
     def on_numbers(self, op: int) -> Callable[..., Any]:
         """`operation` for single numbers, on which arrays would cost more than the arithmetic."""
-        target, state, fixed = self.target, self.state, RULES[self.target.rounding].chance == FIXED
+        target, state, fixed = self.target, self.state, not self.draws
 
         def operate(*numbers: Any) -> Any:
             if not fixed:
@@ -226,7 +232,7 @@ class ExactBackend(Backend):
     def map(self, function: Callable[[tuple[Any, ...], float], Outcome], *operands: Any) -> Any:
         """`function` of the operands and the random number of each entry."""
         shape = np.broadcast_shapes(*(np.shape(x) for x in operands))
-        if RULES[self.target.rounding].chance == FIXED:
+        if not self.draws:
             self.state.reserve(math.prod(shape))
             draws: Any = 0.0
         else:
@@ -234,14 +240,17 @@ class ExactBackend(Backend):
         return self._typed(each(lambda draw, *x: self.take(function(x, draw)), draws, *operands))
 
     def inner(self, X: Array, Y: Array, fused: bool) -> Array:
-        if Y.shape[1] > 1:
+        if Y.shape[1] > 1 and self.draws:
             return super().inner(X, Y, fused)
-        mul, add, muladd = map(self.on_numbers, (MUL, ADD, MULADD))
-        first, *rest = zip(X[:, 0].tolist(), Y[:, 0].tolist(), strict=True)
-        total = mul(*first)
-        for x, y in rest:
-            total = muladd(x, y, total) if fused else add(total, mul(x, y))
-        return np.array([total], self.dtype)
+        mul, add = self.on_numbers(MUL), self.on_numbers(MULADD if fused else ADD)
+        totals = []
+        for left, right in zip(cycle(X.T.tolist()), Y.T.tolist()):
+            pairs = zip(left, right, strict=True)
+            total = mul(*next(pairs))
+            for x, y in pairs:
+                total = add(x, y, total) if fused else add(total, mul(x, y))
+            totals.append(total)
+        return np.array(totals, self.dtype)
 
     def take(self, outcome: Outcome) -> Any:
         """The result as a number of this back end. Its flags are raised."""

@@ -1,6 +1,7 @@
 """The factors of LU, and one of its stages."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from lowprec.core.preparation import RightHandSide
 from lowprec.core.printing import format_number, format_vector
@@ -26,7 +27,7 @@ class LUFactorization(Factorization[LinearSolution]):
     def outputs(self) -> dict[str, Array]:
         return {"L": self.L, "U": self.U}
 
-    @property
+    @cached_property
     def is_crout(self) -> bool:
         """Whether U has the unit diagonal, and L the pivots. Only users' factors can."""
         return not has_unit_diagonal(self.L)

@@ -44,7 +44,8 @@ class CompiledBackend(Backend):
         self._limits, self._at_last_row = direct.limits_of(fmt), True
         # See SINGLE and HARDWARE in `shortcuts`.
         small = fmt.t <= 11 and max(fmt.emax, fmt.t - fmt.emin) < 50
-        self._on_float32 = direct.rounds_binary64_result(self, MUL) and (
+        self._quick = direct.rounded_from_binary64(target, operands_in_format)
+        self._on_float32 = MUL in self._quick and (
             small or (fmt == NAMED_FORMATS["single"] and keeps_subnormals())
         )
 
@@ -52,7 +53,7 @@ class CompiledBackend(Backend):
         if op == MULADD:
             return super().operation(op)
         on_arrays = direct.on_vectors(self, op, self._vector_kernel)
-        if direct.rounds_binary64_result(self, op):
+        if op in self._quick:
             return direct.to_nearest(self, op, self._limits, on_arrays)
         return on_arrays
 
@@ -145,8 +146,10 @@ class CompiledBackend(Backend):
 
     def update(self, A: Array, l: Array, u: Array, fused: bool) -> Array:
         (single, stored), op = self._stored(A, fused), MULADD if fused else SUB
-        if stored is not A or self._is_small(op, 2 * A.size, 2, spend=False):
+        if stored is not A:
             return super().update(A, l, u, fused)
+        if self._is_small(op, 2 * A.size, 2):
+            return self._interpreted.update(A, l, u, fused)
         (m, n), l, u = A.shape, np.asarray(l, _FLOAT64), np.ascontiguousarray(u, A.dtype)
         # Start where the last pass over the matrix ended: those rows are still in the cache.
         upward, self._at_last_row = self._at_last_row, not self._at_last_row
@@ -185,8 +188,8 @@ class CompiledBackend(Backend):
         return Allowance.seconds > 0 and self._interpreted.affords(op, entries, calls, spend)
 
     def _vector_kernel(self, op: int, entries: int) -> tuple[Any, Any]:
-        if self._is_small(op, entries, spend=False):
-            return None, None
+        if self._is_small(op, entries):
+            return None, self._interpreted.on_vectors
         return self._loops["vectors", op, False, self.state.watched], self._spec
 
     def _stored(self, A: Array, fused: bool) -> tuple[bool, Array]:
@@ -222,7 +225,7 @@ class CompiledBackend(Backend):
 
     @cached_property
     def _interpreted(self) -> InterpretedBackend:
-        return InterpretedBackend(self.target, self.state, self.operands_in_format, 1)
+        return InterpretedBackend(self.target, self.state, self.operands_in_format)
 
 
 def _power_of_two(exponent: Any) -> Any:

@@ -6,13 +6,13 @@ leave every other to the back end.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.backends.base import ADD, DIV, FAR, MUL, ROUND, SQRT, SUB, Backend
+from lowprec.arithmetic.backends.base import ADD, DIV, FAR, MUL, ROUND, SQRT, SUB, Backend, Target
 from lowprec.arithmetic.formats import Format
 from lowprec.arithmetic.state import UNDERFLOW
 
@@ -29,14 +29,14 @@ _IN_BINARY64: dict[int, Function] = {
 }
 
 
-def rounds_binary64_result(backend: Backend, op: int) -> bool:
-    """Whether rounding the binary64 result of `op` to even is right: see SHORT in `shortcuts`."""
-    fmt = backend.target.format
-    if backend.target.rounding != "nearest" or op not in _IN_BINARY64 or not fmt.subnormals:
-        return False
-    return fmt.t == 53 or (
-        fmt.t <= 51 if op == ROUND else backend.operands_in_format and fmt.t <= 25
-    )
+def rounded_from_binary64(target: Target, operands_in_format: bool) -> Container[int]:
+    """The operations whose binary64 result need only be rounded: see SHORT in `shortcuts`."""
+    fmt = target.format
+    if target.rounding != "nearest" or not fmt.subnormals:
+        return ()
+    if fmt.t == 53 or (operands_in_format and fmt.t <= 25):
+        return _IN_BINARY64
+    return (ROUND,) if fmt.t <= 51 else ()
 
 
 @lru_cache(maxsize=256)
@@ -49,7 +49,7 @@ def limits_of(fmt: Format) -> tuple[float, ...]:
 def to_nearest(
     backend: Backend, op: int, limits: tuple[float, ...], otherwise: Function
 ) -> Function:
-    """`op` on floats where `rounds_binary64_result`. `otherwise` takes what is in doubt."""
+    """`op` on floats, if `rounded_from_binary64`. `otherwise` takes what is in doubt."""
     fmt, state, in_binary64 = backend.target.format, backend.state, _IN_BINARY64[op]
     bottom, top, minus_bottom, minus_top, splitter = limits
 
@@ -68,7 +68,7 @@ def to_nearest(
 
     def unary(a: Any) -> Any:
         if type(a) is not float or (op == SQRT and a < 0.0):
-            return otherwise(a)
+            return unary(float(a)) if type(a) is np.float64 else otherwise(a)
         x = in_binary64(a)
         if (x > bottom and x < top) or (x < minus_bottom and x > minus_top):
             state.random_counter += 1
@@ -101,7 +101,8 @@ def _unwrapped(x: Any) -> Any:
 def on_vectors(backend: Backend, op: int, kernel_for: Function) -> Function:
     """`op` on one or two vectors, or on a vector and a float.
 
-    `kernel_for(op, entries)` gives the kernel `vectors` and its spec, or None for each as yet.
+    `kernel_for(op, entries)` gives the kernel `vectors` and its spec. Until that is worth loading,
+    it gives None and a function of `op` and the operands.
     """
     state, apply, empty, ndarray = backend.state, backend.apply, np.empty, np.ndarray
     kernel: Any = None
@@ -125,7 +126,7 @@ def on_vectors(backend: Backend, op: int, kernel_for: Function) -> Function:
         if kernel is None:
             kernel, spec = kernel_for(op, len(x))
             if kernel is None:
-                return apply(op, a) if b is None else apply(op, a, b)
+                return spec(op, a, b)
         size, counter = len(x), state.random_counter
         out, state.random_counter = empty(size), counter + size
         if flags := kernel((spec, counter, out, x, y, number, position)):

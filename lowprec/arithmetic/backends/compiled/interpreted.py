@@ -1,7 +1,15 @@
 """Small jobs run in plain Python, since loading Numba takes longer than they do."""
 
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from lowprec.arithmetic.backends.base import MUL, SUB, Target
 from lowprec.arithmetic.backends.compiled import direct
 from lowprec.arithmetic.backends.exact import ExactBackend
+from lowprec.arithmetic.state import State
+from lowprec.inputs import Array
 
 # Rough times in seconds. They choose between two ways to the same bits, and no clock is read.
 _LOADING, _CALL, _ROUNDED_FLOAT, _EXACT_OPERATION = 0.4, 1e-5, 4e-7, 6e-6
@@ -20,15 +28,40 @@ class Allowance:
 class InterpretedBackend(ExactBackend):
     """Gives the bits, flags and counters of the kernels."""
 
+    def __init__(self, target: Target, state: State, operands_in_format: bool) -> None:
+        super().__init__(target, state, operands_in_format, 1)
+        self._quick = direct.rounded_from_binary64(target, operands_in_format)
+        self._operations: dict[int, direct.Function] = {}
+
     def on_numbers(self, op: int) -> direct.Function:
-        exact = super().on_numbers(op)
-        if direct.rounds_binary64_result(self, op):
-            return direct.to_nearest(self, op, direct.limits_of(self.target.format), exact)
-        return exact
+        if op not in self._operations:
+            operate = super().on_numbers(op)
+            if op in self._quick:
+                operate = direct.to_nearest(self, op, direct.limits_of(self.target.format), operate)
+            self._operations[op] = operate
+        return self._operations[op]
+
+    def on_vectors(self, op: int, a: Any, b: Any) -> Array:
+        """`apply` to one vector, two of one length, or a vector and a float."""
+        if self.draws:  # random numbers are quicker drawn all at once
+            return np.asarray(self.apply(op, a) if b is None else self.apply(op, a, b))
+        first = repeat(float(a)) if isinstance(a, float) else a.tolist()
+        if b is None:
+            return np.array([*map(self.on_numbers(op), first)])
+        second = repeat(float(b)) if isinstance(b, float) else b.tolist()
+        return np.array([*map(self.on_numbers(op), first, second)])
+
+    def update(self, A: Array, l: Array, u: Array, fused: bool) -> Array:
+        if self.draws or fused or not A.size:
+            return super().update(A, l, u, fused)
+        mul, sub, right = self.on_numbers(MUL), self.on_numbers(SUB), u.tolist()
+        rows = zip(A.tolist(), l.tolist(), strict=True)
+        A[...] = new = np.array([[*map(sub, row, map(mul, repeat(x), right))] for row, x in rows])
+        return np.asarray(np.maximum.reduce(abs(new), axis=1))
 
     def affords(self, op: int, entries: int, calls: int = 1, spend: bool = True) -> bool:
         """Whether the allowance covers this work. Once it does not, it covers nothing more."""
-        each = _ROUNDED_FLOAT if direct.rounds_binary64_result(self, op) else _EXACT_OPERATION
+        each = _ROUNDED_FLOAT if op in self._quick else _EXACT_OPERATION
         left = Allowance.seconds - entries * each - calls * _CALL
         if spend or left <= 0:
             Allowance.seconds = max(left, 0.0)
