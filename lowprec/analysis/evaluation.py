@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -86,12 +87,14 @@ class Evaluation:
                         lambda s: (s.value(name), s.bounds(name)), part, -1
                     )
                 checks.append([judge(name, values[-1], bound) for bound in bounds])
-            shown = [max(each, key=_gravity) for each in zip(*checks, strict=True)]
+            shown = checks[0]
+            if len(checks) > 1:
+                shown = [max(each, key=_gravity) for each in zip(*checks, strict=True)]
             value = max(values)
         except (Undefined, BreakdownError) as obstacle:
             value = max(values) if len(values) == len(self._parts) else math.nan
             shown = [undefined(name, value, _cause(obstacle))]
-        by_row = np.max(profiles, axis=0) if len(profiles) == len(self._parts) else None
+        by_row = reduce(np.maximum, profiles) if len(profiles) == len(self._parts) else None
         return Measurement(value, shown, by_row, self._engines[self._reached].name)
 
     def _first(self, compute: Callable[[Measures], T], part: int, start: int = 0) -> T:

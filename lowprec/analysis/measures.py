@@ -183,5 +183,5 @@ class MatrixMeasures(Measures):
 
 def require_finite(X: Array, name: str) -> None:
     """Raise `Undefined` unless X is finite."""
-    if not is_finite(X).all():
+    if np.count_nonzero(is_finite(X)) < X.size:
         raise Undefined(f"{name} is not finite, after an overflow or an invalid operation")

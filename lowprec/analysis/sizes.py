@@ -14,11 +14,11 @@ import numpy as np
 from flint import arb
 
 from lowprec.inputs import Array
-from lowprec.reference.balls import Balls, is_zero, largest, moduli
+from lowprec.reference.balls import ONE, Balls, is_zero, largest, moduli
 from lowprec.reference.norms import lengths, spectral
 from lowprec.reference.split.enclosures import Enclosure, require
 
-_ONE = arb(1)
+_LOW, _HIGH = 2.0**-300, 2.0**300  # between these, balls can be divided as floats
 Norm = Callable[[Array], Any]
 
 
@@ -41,10 +41,9 @@ def _size(norm: Norm, X: Balls, scale: Any, above: Norm | None = None) -> Any:
 def _quotients(X: Balls, scale: Any) -> Array:
     scale = np.asarray(scale, object)
     if not any(map(arb.is_zero, scale.flat)):
-        products = X * (1 / scale)
-        return np.fromiter(map(float, products.flat), float, X.size).reshape(X.shape)
+        return np.asarray(X * (ONE / scale), float)
     vanishes = is_zero(scale)
-    quotients = _quotients(X, np.where(vanishes, arb(1), scale))
+    quotients = _quotients(X, np.where(vanishes, ONE, scale))
     quotients[vanishes & ~is_zero(X)] = math.inf
     return quotients
 
@@ -74,18 +73,23 @@ def largest_ratio(X: Balls, scale: Any, weights: Array | float = 1.0) -> float:
 
 def _norm_over(norm: Norm, X: Balls, scale: Any) -> float:
     """For a norm that is at most Frobenius's. Within range, the entries need no dividing."""
-    if isinstance(X, Enclosure) and 2.0**-900 < (value := norm(X.mid)) < math.inf:
-        doubt = None if X.is_float else np.asarray(lengths(X.error))
-        X, norm = X.like([value], doubt), abs
+    if isinstance(X, Enclosure):
+        if 2.0**-900 < (value := norm(X.mid)) < math.inf:
+            doubt = None if X.is_float else np.asarray(lengths(X.error))
+            X, norm = X.like([value], doubt), abs
+    elif type(scale) is arb:
+        value, divisor = float(norm(X.astype(float))), float(scale)
+        if _LOW < value < _HIGH and _LOW < divisor < _HIGH:
+            return value / divisor
     return _unless_zero(X, _size(norm, X, scale, above=lengths))
 
 
-def spectral_over(X: Balls, scale: Any = _ONE) -> float:
+def spectral_over(X: Balls, scale: Any = ONE) -> float:
     """||X||_2 / scale."""
     return _norm_over(spectral, X, scale)
 
 
-def frobenius_over(X: Balls, scale: Any = _ONE) -> float:
+def frobenius_over(X: Balls, scale: Any = ONE) -> float:
     """||X||_F / scale."""
     return _norm_over(lengths, X, scale)
 
@@ -114,6 +118,10 @@ def frobenius_over_spectral(E: Balls, A: Balls) -> float:
 
 def by_row(E: Balls, A: Balls) -> Array:
     """||E(i, :)||_2 / ||A(i, :)||_2 for each i, to nine digits of the largest. A is exact."""
+    if Enclosure not in (type(E), type(A)):
+        errors, sizes = ([math.hypot(*row) for row in X.tolist()] for X in (E, A))
+        if min(sizes) > _LOW and _LOW < max(errors) < _HIGH and max(sizes) < _HIGH:
+            return np.array(errors) / np.array(sizes)
     scale = largest(A, axis=1)[:, None]
     rows = partial(lengths, axis=1)
     divisors = np.maximum(_size(rows, A, scale), 1)

@@ -6,6 +6,7 @@ the bounds matter most: when the condition number nears 1e16.
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from lowprec.bounds.perturbation import NoBound
 from lowprec.errors import BreakdownError, LowprecError
 from lowprec.inputs import Array
 from lowprec.reference.balls import (
+    ZERO,
     Balls,
     balls,
+    exponent_of,
     exponent_range,
     largest,
     largest_radius,
-    midpoints,
     power_of_two,
     refine,
     working_precision,
@@ -58,7 +60,7 @@ class QRFactors:
     error_in_S: float = 0.0
     """Then also a bound on the Frobenius norm of the error in S."""
 
-    @property
+    @cached_property
     def relative_scales(self) -> Array:
         """The scale of each column over the largest."""
         return times_power_of_two(1.0, self.exponents - self.exponents.max())
@@ -140,24 +142,25 @@ def svd_factors(A: Array) -> SVDFactors:
 def _exponents(R: Any) -> Array:
     """Those of `QRFactors`."""
     # Columns are often within rounding of a power of two, which must not decide their scale.
-    sizes = largest(R, axis=0) * (1 + 1e-9)
-    if isinstance(sizes, Enclosure):
-        return np.asarray(np.frexp(sizes.mid)[1].astype(int) - 1)
-    return np.array([exponent_range(size)[1] for size in sizes[:, None]])
+    if isinstance(R, Enclosure):
+        return np.asarray(np.frexp((largest(R, axis=0) * (1 + 1e-9)).mid)[1].astype(int) - 1)
+    return np.array([exponent_of((largest(column) * (1 + 1e-9)).abs_upper()) for column in R.T])
 
 
 def _rounded_qr(enclosure: QR | None) -> QRFactors | None:
     if enclosure is None:
         return None
     (Q, R, S), exponents = enclosure, _exponents(enclosure.R)
-    scales = np.array([power_of_two(exponent) for exponent in exponents])
+    powers = exponents.tolist()
+    scales = np.fromiter(map(power_of_two, powers), object)
     R, S = R / scales, S * scales[:, None]
     # The normwise theory undoes the scaling, which magnifies errors by its spread.
-    allowed = power_of_two(-_BITS - 1 - np.ptp(exponents))
-    radii = largest_radius(Q), largest_radius(R) * largest(S) * len(S), largest_radius(S)
+    allowed = power_of_two(-_BITS - 1 - max(powers) + min(powers))
+    size = largest(S)
+    radii = largest_radius(Q), largest_radius(R) * size * len(S), largest_radius(S)
     if not all(radius <= allowed for radius in radii):
         return None
-    if largest(S) > power_of_two(_LARGEST_CONDITION):
+    if size > power_of_two(_LARGEST_CONDITION):
         raise NoBound(_OUT_OF_RANGE)
     return QRFactors(_floats(Q), _floats(R), _floats(S), exponents)
 
@@ -195,5 +198,7 @@ def _rounded_svd(enclosure: SVD | None) -> SVDFactors | None:
 
 
 def _floats(X: Balls) -> Array:
-    X = midpoints(X)
-    return X.mid if isinstance(X, Enclosure) else X.astype(float)
+    """The midpoints, or zero for a ball that holds zero."""
+    if isinstance(X, Enclosure):
+        return X.rounded().mid
+    return np.array([float(x) if x != ZERO else 0.0 for x in X.flat]).reshape(X.shape)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,7 +16,7 @@ norm2 = spectral
 
 def frobenius(X: Array) -> float:
     """The Frobenius norm of a matrix, or the 2-norm of a vector."""
-    return float(lengths(np.ravel(X, order="K")))
+    return float(lengths(np.asarray(X).ravel("K")))
 
 
 def column_norms(X: Array) -> Array:
@@ -23,10 +24,22 @@ def column_norms(X: Array) -> Array:
     return np.asarray(lengths(X, axis=0))
 
 
+def upper(X: Array, k: int = 0) -> Array:
+    """`np.triu`, which spends most of its time on a small matrix in making the mask."""
+    m, n = X.shape[-2:]
+    return np.where(_below(m, n, k), 0.0, X) if m * n <= 1024 else np.triu(X, k)
+
+
+@lru_cache(maxsize=64)
+def _below(m: int, n: int, k: int) -> Array:
+    return np.tri(m, n, k - 1, bool)
+
+
 def times_power_of_two(x: Array | float, exponent: Array | int) -> Array:
     """x 2^exponent, which is infinite or zero beyond the range of binary64."""
+    clipped = np.minimum(np.maximum(exponent, -5000), 5000)
     with np.errstate(over="ignore", under="ignore"):
-        return np.asarray(np.ldexp(np.asarray(x, float), np.clip(exponent, -5000, 5000)))
+        return np.asarray(np.ldexp(np.asarray(x, float), clipped))
 
 
 def operator_norm(apply: Product, transpose: Product, start: Array, steps: int = 150) -> float:

@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from lowprec.bounds.factors import QRFactors, qr_factors
-from lowprec.bounds.norms import column_norms, norm2, times_power_of_two
+from lowprec.bounds.norms import column_norms, norm2, times_power_of_two, upper
 from lowprec.bounds.perturbation import (
     METHODS,
     Conditional,
@@ -182,14 +182,16 @@ def entry_conditions(R: Array, S: Array) -> Array:
     Only T_i can suffer cancellation, so its norm is raised by a bound on its rounding errors.
     """
     n, c = len(R), column_norms(S)[:, None]
-    T, conditions = np.zeros((n, n)), np.ones((n, n))
-    errors = (np.arange(n)[:, None] + 4) * 2.0**-53 * np.cumsum(c * np.abs(R), axis=0)
+    T, norms = np.zeros((n, n)), np.zeros((n, n))
     for i in range(1, n):
-        T[:i, i:] += np.outer(S[:i, i - 1], R[i - 1, i:])
-        conditions[i, i:] = np.hypot(1, column_norms(T[:i, i:]) + errors[i - 1, i:])
+        block = T[:i, i:]
+        block += S[:i, i - 1, None] * R[i - 1, i:]
+        norms[i, i:] = column_norms(block)
+    norms[1:] += np.arange(4.0, n + 3)[:, None] * 2.0**-53 * (c * np.abs(R))[:-1].cumsum(axis=0)
+    conditions = np.hypot(1.0, norms)
     below = np.hypot.accumulate(R[:0:-1], axis=0)[::-1]
     conditions[:-1] = np.hypot(conditions[:-1], c[:-1] * below)
-    return np.triu(conditions)
+    return upper(conditions)
 
 
 def closed_form(R: Array, S: Array, d: float, sigma: Array) -> tuple[Array, Array]:
@@ -200,15 +202,17 @@ def closed_form(R: Array, S: Array, d: float, sigma: Array) -> tuple[Array, Arra
     |dr_ij| <= d cond(r_ij) + a_i |r_ij| + 2 sum_{k > i} |r_kj| (a_i a_k)^(1/2).
     docs/theory/proofs.md has the proof.
     """
+    t = column_norms(S)
     with np.errstate(over="ignore"):
-        t = d * np.hypot(column_norms(S), np.append(0, sigma[:-1]))
+        t[1:] = np.hypot(t[1:], sigma[:-1])
+        t *= d
     if not (t.max() < 1 and d * sigma[-1] < 1):
         column = int(np.argmax(np.maximum(t, d * sigma) >= 1)) + 1
         raise NoBound(f"the perturbation is too large: column {column} of Q might turn 90 degrees")
     root_a = (t / np.sqrt(1 + np.sqrt(1 - t**2)))[:, None]
     terms = root_a * np.abs(R)
-    sums = np.cumsum(terms[::-1], axis=0)[::-1]
-    return t, np.triu(root_a * (2 * sums - terms))
+    sums = terms[::-1].cumsum(axis=0)[::-1]
+    return t, upper(root_a * (2 * sums - terms))
 
 
 def iterate(

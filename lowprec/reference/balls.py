@@ -5,10 +5,9 @@ from `matmul` to `norm`. So what is written with those serves both engines.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from threading import RLock
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -30,20 +29,29 @@ MAX_BITS = 1 << 23
 ERROR_BITS = 60
 """How many bits of an error are certified: more than binary64 keeps."""
 _NEGLIGIBLE = -1100  # a relative error below 2^this is zero in binary64
+ZERO, ONE = arb(0), arb(1)
 
 # flint has one precision for the whole process, so threads must take turns to change it.
 _PRECISION_LOCK = RLock()
 
 
-@contextmanager
-def working_precision(bits: int) -> Iterator[None]:
+class working_precision:
     """Set flint's precision, and put the caller's back afterwards."""
-    with _PRECISION_LOCK:
-        before, ctx.prec = ctx.prec, bits
+
+    def __init__(self, bits: int) -> None:
+        self._bits = bits
+
+    def __enter__(self) -> None:
+        _PRECISION_LOCK.acquire()
         try:
-            yield
-        finally:
-            ctx.prec = before
+            self._before, ctx.prec = ctx.prec, self._bits
+        except BaseException:
+            _PRECISION_LOCK.release()
+            raise
+
+    def __exit__(self, *failure: object) -> None:
+        ctx.prec = self._before
+        _PRECISION_LOCK.release()
 
 
 def refine(attempt: Callable[[], T | None], bits: int) -> T:
@@ -151,14 +159,19 @@ def _array(entries: Any, shape: tuple[int, ...]) -> Balls:
 
 def zeros(*shape: int) -> Balls:
     """Exact zeros."""
-    return np.full(shape, arb(0), object)
+    X = np.empty(shape, object)
+    X.fill(ZERO)
+    return X
 
 
 def identity(n: int) -> Balls:
     """The exact identity matrix."""
-    return balls(np.eye(n))
+    X = zeros(n * n)
+    X[:: n + 1].fill(ONE)
+    return X.reshape(n, n)
 
 
+@lru_cache(maxsize=1024)
 def power_of_two(exponent: int) -> Any:
     """2^exponent, exactly."""
     return arb((1, int(exponent)))
@@ -182,7 +195,7 @@ def matmul(*factors: Balls) -> Balls:
     product = as_arb_mat(last if last.ndim == 2 else last[:, None])
     for factor in reversed(others):
         product = as_arb_mat(factor) * product
-    return from_arb_mat(product).reshape(len(factors[0]), *last.shape[1:])
+    return _array(product.entries(), (len(factors[0]), *last.shape[1:]))
 
 
 def difference(X: Balls, Y: Balls) -> Balls:
@@ -194,7 +207,8 @@ def gram(X: Balls) -> Balls:
     """X'X."""
     if isinstance(X, Enclosure):
         return X.T.times(X, upper=True).map(lambda part: part + np.triu(part, 1).T)
-    return matmul(X.T, X)
+    matrix = as_arb_mat(X)
+    return from_arb_mat(matrix.transpose() * matrix)
 
 
 def _times(X: Any, Y: Any) -> Any:
@@ -212,8 +226,7 @@ def midpoints(X: Balls) -> Balls:
     """The centre of each ball, or zero if the ball holds zero."""
     if isinstance(X, Enclosure):
         return X.rounded()
-    zero = arb(0)
-    return _array((x.mid() if x != zero else zero for x in X.flat), X.shape)
+    return _array([x.mid() if x != ZERO else ZERO for x in X.flat], X.shape)
 
 
 def moduli(X: Balls) -> Balls:
@@ -256,9 +269,14 @@ def exponent_range(X: Balls) -> tuple[int, int]:
     """The e with 2^e <= |x| < 2^(e+1) for the smallest and the largest nonzero entry."""
     if isinstance(X, Enclosure):
         X = balls([(upper := X.upper).min(where=upper > 0, initial=upper.max()), upper.max()])
-    sizes = [size for size in moduli(X).flat if not size.is_zero()] or [arb(1)]
-    low, high = (int(e) + m.bit_length() - 1 for m, e in map(arb.man_exp, (min(sizes), max(sizes))))
-    return low, high
+    sizes = [size for size in map(arb.abs_upper, X.flat) if not size.is_zero()] or [ONE]
+    return exponent_of(min(sizes)), exponent_of(max(sizes))
+
+
+def exponent_of(size: Any) -> int:
+    """The e with 2^e <= size < 2^(e+1), for an exact ball above zero."""
+    significand, exponent = size.man_exp()
+    return int(exponent) + int(significand.bit_length()) - 1
 
 
 def norm(X: Balls) -> Any:

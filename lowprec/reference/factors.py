@@ -13,10 +13,12 @@ from flint import arb, fmpq, fmpq_mat
 from lowprec.errors import BreakdownError
 from lowprec.inputs import Array
 from lowprec.reference.balls import (
+    ZERO,
     Balls,
     as_arb_mat,
     balls,
     from_arb_mat,
+    gram,
     identity,
     matmul,
     zeros,
@@ -68,13 +70,15 @@ def cholesky(G: Balls, first: int = 0) -> tuple[Balls, Balls]:
     """R and its inverse, where G = R'R. Raises `DoubtfulPivot`."""
     n, h = len(G), len(G) // 2
     if n <= _SMALL // 2:
-        R = zeros(n, n)
-        for k in range(n):
-            row = G[k, k:] - R[:k, k] @ R[:k, k:] if k else G[0]
-            if not row[0] > 0:
+        R, rows = zeros(n, n), G.tolist()
+        for k, row in enumerate(rows):
+            if not row[k] > ZERO:
                 raise DoubtfulPivot(first + k)
-            R[k, k] = row[0].sqrt()
-            R[k, k + 1 :] = row[1:] / R[k, k]
+            R[k, k] = root = row[k].sqrt()
+            for j in range(k + 1, n):
+                R[k, j] = row[j] = row[j] / root
+                for i in range(k + 1, j + 1):
+                    rows[i][j] -= row[i] * row[j]
         return R, triangular_inverse(R)
     R11, inverse11 = cholesky(G[:h, :h], first)
     R12 = matmul(inverse11.T, G[:h, h:])
@@ -84,7 +88,7 @@ def cholesky(G: Balls, first: int = 0) -> tuple[Balls, Balls]:
 
 def _gram_factor(A: Array, columns: Balls) -> tuple[Balls, Balls] | None:
     try:
-        return cholesky(matmul(columns.T, columns))
+        return cholesky(gram(columns))
     except DoubtfulPivot as pivot:
         require_independent_columns(A[:, : pivot.k + 1])
         return None
@@ -98,7 +102,7 @@ def qr(A: Array) -> QR | None:
         return None
     R, inverse = factor
     Q = matmul(X[:, :p], inverse)
-    return QR(Q, np.hstack([R, matmul(Q.T, X[:, p:])]), inverse)
+    return QR(Q, np.hstack([R, matmul(Q.T, X[:, p:])]) if p < X.shape[1] else R, inverse)
 
 
 def lstsq(A: Array, b: Array) -> tuple[Balls, Balls] | None:

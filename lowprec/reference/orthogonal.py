@@ -3,10 +3,9 @@
 from typing import Any, Protocol
 
 import numpy as np
-from flint import arb
 
 from lowprec.inputs import Array
-from lowprec.reference.balls import Balls, balls, matmul
+from lowprec.reference.balls import ZERO, Balls, balls, gram, matmul
 from lowprec.reference.factors import triangular_inverse
 
 
@@ -31,22 +30,24 @@ class ExactQ:
     _T: Any
 
     def __init__(self, f: Reflections) -> None:
-        stages = np.flatnonzero(f.signs)
-        V = balls(f.pivot_columns[:, stages])
+        signs = f.signs.tolist()
+        stages = [k for k, sign in enumerate(signs) if sign]
+        V = balls(f.pivot_columns.take(stages, 1))
         halves = []
         for j, k in enumerate(stages):
-            tail = sum((x * x for x in V[k + 1 :, j]), arb(0))
-            V[k, j], half = leading_entry(V[k, j], tail, f.signs[k])
+            tail = sum([x * x for x in V[k + 1 :, j].tolist()], ZERO)
+            V[k, j], half = leading_entry(V[k, j], tail, signs[k])
             halves.append(half)
-        inverse = matmul(V.T, V)
-        inverse[np.tri(len(stages), k=-1, dtype=bool)] = arb(0)
-        inverse[np.diag_indices(len(stages))] = halves
+        inverse = gram(V)
+        for j, half in enumerate(halves):
+            inverse[j, j] = half
+            inverse[j, :j].fill(ZERO)
         self._V, self._T = V, triangular_inverse(inverse)
         self._flips = f.flips
 
     def times(self, X: Balls, last: bool = False) -> Balls:
         """Q X, where X is first given m rows by adding zeros. The `last` product may use Q up."""
-        if len(flipped := np.flatnonzero(self._flips < 0)):
+        if len(flipped := (self._flips < 0).nonzero()[0]):
             X = X.copy()
             X[flipped] = -X[flipped]
         change, rows = self._change(X, last), len(X)

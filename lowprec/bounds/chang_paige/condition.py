@@ -20,6 +20,7 @@ from lowprec.bounds.norms import (
     power_of_two,
     rescaled,
     times_power_of_two,
+    upper,
 )
 from lowprec.bounds.perturbation import Conditional, NoBound
 from lowprec.errors import LowprecError, choose
@@ -133,12 +134,13 @@ def kappa_Q(factors: QRFactors, weights: Array | float = 1.0) -> float:
     return math.sqrt(2) * norm2(_moduli(factors, weights)[:-1, :-1])
 
 
-def kappa_R(factors: QRFactors, weights: Array | float = 1.0) -> float:
+def kappa_R(factors: QRFactors, weights: Array | float = 1.0, norm_R: float | None = None) -> float:
     """(8.6): ||M||_2 / ||R||_2 with M = |W^-1 Z| (|R'| kron I), in O(n^3) operations a product.
 
     W^-1 Z maps X to F = up(X S + (X S)') R. With T_i = S[:i, :i] R[:i, i:], row i of F is
     X[i, i:] - X[i, :i] T_i + (stril(X S)' R)[i, i:]. Each x_pq occurs once in an entry of F,
-    so the modulus of the map is the map of the moduli.
+    so the modulus of the map is the map of the moduli. `norm_R` is ||R||_2 with its
+    `relative_scales`, if that is known.
     """
     R, S, n = np.abs(factors.R), np.abs(factors.S), len(factors.R)
     weighted, scales = R * weights, factors.relative_scales
@@ -146,10 +148,10 @@ def kappa_R(factors: QRFactors, weights: Array | float = 1.0) -> float:
 
     def apply(Y: Array) -> Array:
         X = Y @ weighted
-        F = X + np.swapaxes(np.tril(X @ S, -1), -1, -2) @ R
+        F = X + upper((X @ S).swapaxes(-1, -2), 1) @ R
         for i, T in enumerate(stored or _coupling_blocks(factors), 1):
             F[..., i, i:] += X[..., i, :i] @ T
-        return np.triu(F * scales)
+        return upper(F * scales)
 
     def transpose(F: Array) -> Array:
         F = F * scales
@@ -162,7 +164,7 @@ def kappa_R(factors: QRFactors, weights: Array | float = 1.0) -> float:
         norm = norm2(apply(np.eye(n * n).reshape(-1, n, n)).reshape(n * n, -1))
     else:
         norm = operator_norm(apply, transpose, np.triu(np.ones((n, n))))
-    return norm / norm2(factors.R * scales)
+    return norm / (norm_R or norm2(factors.R * scales))
 
 
 def scaling(factors: QRFactors, name: str) -> Array:
@@ -201,10 +203,11 @@ def _moduli(factors: QRFactors, weights: Array | float) -> Array:
 def _coupling_blocks(factors: QRFactors) -> Iterator[Array]:
     """|T_1|, ..., |T_{n-1}|, by rank-one updates."""
     R, S = factors.R, factors.S
-    T = np.zeros_like(R)
+    T = np.zeros(R.shape)
     for i in range(1, len(R)):
-        T[:i, i:] += np.outer(S[:i, i - 1], R[i - 1, i:])
-        yield np.abs(T[:i, i:])
+        block = T[:i, i:]
+        block += S[:i, i - 1, None] * R[i - 1, i:]
+        yield np.abs(block)
 
 
 def log_rho(log_D: Array) -> float:

@@ -6,7 +6,7 @@ of a perturbed A. The computed Q is a further `drift` away. Nothing is assumed o
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -51,12 +51,14 @@ class Perturbed:
         return enlarged(frobenius(self.dA), (self.dA.size,)) + self.lost + self.doubt
 
     @classmethod
-    def of(cls, factors: QRFactors, A: Array, dA: Balls, scales: Balls) -> "Perturbed":
+    def of(
+        cls, factors: QRFactors, A: Array, dA: Balls, scales: Balls, norm_R: float | None = None
+    ) -> "Perturbed":
         # Even a dA of zeros is only known to be below binary64, and a large S would bring it back.
-        harmless = is_zero(dA).all() and frobenius(factors.S) < 2.0**40
-        lost = 0.0 if harmless else dA.size * math.ulp(0.0)
         mid, doubt = sizes.ratios_and_doubt(dA, scales)
-        return cls(factors, A, mid, lost, doubt)
+        vanishes = not np.count_nonzero(mid) and is_zero(dA).all()
+        lost = 0.0 if vanishes and frobenius(factors.S) < 2.0**40 else dA.size * math.ulp(0.0)
+        return cls(factors, A, mid, lost, doubt, norm_R)
 
     @cached_property
     def delta(self) -> tuple[float, float]:
@@ -100,7 +102,7 @@ class Perturbed:
         if eta_1 * below * eps > 1 or not eta_1 * (cond2 := chang_paige.cond(factors)) * eps < 1:
             raise NoBound(_TOO_LARGE)
         if n <= chang_paige.STORED_COLUMNS:
-            kappa_R = chang_paige.kappa_R(factors)
+            kappa_R = chang_paige.kappa_R(factors, norm_R=self.norm_R)
         else:  # its upper estimates take seconds where it would take minutes
             by_rows = chang_paige.kappa(factors, chang_paige.scaling(factors, "rows"))
             kappa_R = min(by_rows, math.sqrt(2) * cond2)
@@ -165,19 +167,19 @@ def forward_bounds(
     `factors` are of the first min(m, n) columns.
     """
     p = len(factors.R)
-    scales = np.array([power_of_two(exponent) for exponent in factors.exponents])
+    scales = np.fromiter(map(power_of_two, factors.exponents.tolist()), object)
     scaled_A = sizes.ratios(A[:, :p], scales)
-    problem = Perturbed.of(factors, scaled_A, dA[:, :p], scales)
-    if A.shape[1] == p:
-        problem = replace(problem, norm_R=float(norm_A / max(scales)))
+    norm_R = float(norm_A / max(scales)) if A.shape[1] == p else None
+    problem = Perturbed.of(factors, scaled_A, dA[:, :p], scales, norm_R)
     if problem.doubt:
         require(problem.doubt, problem.size)
     drift = problem.drift(Perturbed.of(factors, scaled_A, gap[:, :p], scales))
     backward = sizes.frobenius_over(dA, norm_A) if A.shape[1] > p else None
     found: dict[str, list[Bound]] = {"forward.Q": [], "forward.R": []}
+    finite = np.isfinite(problem.dA).all()
     for for_Q, for_R, kind, theory in _THEORIES:
         try:
-            if not np.isfinite(problem.dA).all():
+            if not finite:
                 raise NoBound(_TOO_LARGE)
             with np.errstate(over="ignore", invalid="ignore"):
                 (Q, R), note = theory(problem), ""

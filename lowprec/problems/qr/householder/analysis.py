@@ -29,8 +29,9 @@ BLOCKED_QR = "lowprec, blocked QR"
 
 _ONE_Q = "is for the reflectors' own orthogonal Q; another Q may give a smaller error"
 
-# Each takes a step for every stage, and a study asks for the same ones again and again.
+# A study asks for the same ones again and again.
 _drift, _growth = lru_cache(Counted.drift), lru_cache(Counted.growth)
+_columnwise, _entrywise = lru_cache(Counted.columnwise), lru_cache(Counted.entrywise)
 _RUNNING = {
     "backward.normwise": RunningQR.normwise,
     "backward.columnwise": RunningQR.columnwise,
@@ -126,7 +127,7 @@ class HouseholderMeasures(QRMeasures):
         model = self._model_with_Q if self.measures[name].deferred else self._model
         if name.endswith(("rowwise", "entrywise")):
             return self._rowwise_bounds(name, model + self._bounded_multipliers)
-        return self._normwise_bounds(name, model + stable_reflectors(self.f))
+        return self._normwise_bounds(name, model + self._stable_reflectors)
 
     @cached_property
     def _model(self) -> hypotheses.Unmet:
@@ -140,9 +141,13 @@ class HouseholderMeasures(QRMeasures):
     def _bounded_multipliers(self) -> hypotheses.Unmet:
         return bounded_multipliers(self.f)
 
+    @cached_property
+    def _stable_reflectors(self) -> hypotheses.Unmet:
+        return stable_reflectors(self.f)
+
     def _normwise_bounds(self, name: str, unmet: hypotheses.Unmet) -> list[Bound]:
         factor = 1.0 if name == "backward.columnwise" else self.stable_rank_root
-        proved = factor * self.counted.columnwise()
+        proved = factor * _columnwise(self.counted)
         if name.startswith("backward"):
             return [
                 Bound(factor * self.calibrated.columnwise(), THEOREM_1_1, "calibrated", unmet),
@@ -170,7 +175,7 @@ class HouseholderMeasures(QRMeasures):
             source, factor = "Cox-Higham Thm 2.3", 1.0
         bounds = [
             Bound(factor * self.calibrated.entrywise(), source, "calibrated", unmet),
-            Bound(factor * self.counted.entrywise(), source, "proved", unmet),
+            Bound(factor * _entrywise(self.counted), source, "proved", unmet),
         ]
         return on_entrywise_error(bounds, self.n) if name == "backward.entrywise" else bounds
 

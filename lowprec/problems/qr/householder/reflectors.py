@@ -106,7 +106,9 @@ def reflect(
     products = ar.dot(v, A)
     l, u = (ar.mul(v, beta), products) if form == "textbook" else (v, ar.mul(products, beta))
     at_risk = size is not None and (
-        state.flags & OVERFLOW or not 4 * (size + ar.largest(l) * ar.largest(u)) < ar.format.xmax
+        size == math.inf
+        or state.flags & OVERFLOW
+        or not 4 * (size + ar.largest(l) * ar.largest(u)) < ar.format.xmax
     )
     before = A.copy() if at_risk else A
     outcome = ar.update(A, l, u), Scaled(ar, products)
@@ -175,8 +177,10 @@ class Reflectors:
         Q = ar.workspace(Q)
         for k in reversed(range(len(self.V))):
             self.apply_to_Q(ar, k, Q)
-            events = events.including(ar.state.take_events(), k)
-        Q[:, self.flips < 0] = ar.neg(Q[:, self.flips < 0])
+            if ar.state.flags:
+                events = events.including(ar.state.take_events(), k)
+        if len(flipped := (self.flips < 0).nonzero()[0]):
+            Q[:, flipped] = ar.neg(Q[:, flipped])
         return np.asarray(Q, self.V.dtype), events
 
     def transposed_times(

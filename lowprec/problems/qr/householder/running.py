@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from lowprec.arithmetic import Arithmetic
-from lowprec.bounds.norms import column_norms, frobenius, norm2
+from lowprec.bounds.norms import column_norms, frobenius, norm2, upper
 from lowprec.bounds.running.rounding import EPS, UP, Rounding, largest_ratio, shifted, unit_shift
 from lowprec.bounds.running.sums import inner_products
 from lowprec.inputs import Array
@@ -154,7 +154,7 @@ def _carried_back(Z: Array, C: Array, T: Array, remainders: Array) -> tuple[Arra
     (m, p), eta = Z.shape, (len(Z) + 8) * EPS
     # Column k of W is P_1 ... P_(k-1) z_k. Its error follows from the residual, since no entry
     # of the inverse of M exceeds 2.
-    M = np.triu(2 * Z.T @ Z, 1) + np.eye(p)
+    M = upper(2 * Z.T @ Z, 1) + np.eye(p)
     W = Z @ np.linalg.inv(M)
     residual = np.abs(W @ M - Z) + 16 * eta * (np.abs(W).cumsum(axis=1) + np.abs(Z))
     doubt = 2 * residual.cumsum(axis=1)
