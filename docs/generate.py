@@ -29,32 +29,33 @@ def meaning(option):
 
 
 def described_earlier(problem):
-    """An earlier problem with this one's default method and common options; the shared methods."""
+    """For each earlier problem, the methods that this one shares with it and with none before."""
+    shared, seen = {}, set()
     for name in takewhile(lambda name: name != problem.name, PROBLEMS):
-        earlier = PROBLEMS[name]
-        known = [(m.name, m.help, m.options) for m in earlier.methods.values()]
+        known = [(m.name, m.help, m.options) for m in PROBLEMS[name].methods.values()]
         same = [m.name for m in problem.methods.values() if (m.name, m.help, m.options) in known]
-        same_common = list(map(str, earlier.common)) == list(map(str, problem.common))
-        if same_common and next(iter(problem.methods)) in same:
-            return name, same
-    return None, []
+        if same := [method for method in same if method not in seen]:
+            shared[name] = same
+            seen.update(same)
+    return shared
 
 
 def methods(problem):
-    earlier, same = described_earlier(problem)
-    new = [method for method in problem.methods.values() if method.name not in same]
+    shared = described_earlier(problem)
+    new = [m for m in problem.methods.values() if not any(m.name in s for s in shared.values())]
     owners = {}
     for method in new:
         for option in method.options:
             owners.setdefault(option, []).append(method.name)
     options = [(option, code(names)) for option, names in owners.items()]
-    parts = []
-    if same:
-        parts.append(
-            f"These methods, and the options for all, are those of `{earlier}`: {code(same)}.\n"
-        )
+    parts = [f"It shares {code(same)} with `{name}`.\n" for name, same in shared.items()]
+    common = list(map(str, problem.common))
+    alike = [name for name in shared if list(map(str, PROBLEMS[name].common)) == common]
+    if alike:
+        parts.append(f"The options for all methods are those of `{alike[0]}`.\n")
     else:
         options += [(option, "all") for option in problem.common]
+    parts = ["".join(parts)] if parts else []
     if new:
         parts.append(table(["Method", "What it is"], [[code([m.name]), m.help] for m in new]))
     if options:

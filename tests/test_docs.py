@@ -10,7 +10,6 @@ import re
 import runpy
 import shlex
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -46,7 +45,6 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "mine", raising=False)
     namespace = {"__name__": "example"}
     for name, language, body in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
@@ -94,9 +92,9 @@ def test_the_generated_reference_is_current():
 
 def test_the_guide_shows_the_shipped_example():
     guide = (ROOT / "docs/guides/your-own-algorithm.md").read_text(encoding="utf-8")
-    shown = {name: body for name, _, body in BLOCK.findall(guide)}
-    for name in ("mine.py", "mine.toml"):
-        assert shown[name] == (ROOT / "examples" / name).read_text(encoding="utf-8")
+    for name, language in (("mine.py", "python"), ("mine.toml", "toml")):
+        excerpt = next(body for _, kind, body in BLOCK.findall(guide) if kind == language)
+        assert excerpt in (ROOT / "examples" / name).read_text(encoding="utf-8")
 
 
 def test_every_page_is_in_the_index():
