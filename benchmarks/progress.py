@@ -104,9 +104,11 @@ def compare(job, new, old):
         print(f"pivoted QR and its row-wise error, graded / level: {now:.2f}, from {then:.2f}")
         print(f"  level: {times[1] / times[3]:.2f} of {RELEASE}'s time; {verdict(now, 1.7)}")
     elif job == "small":
-        now, then = least((new, job), (old, job))
-        print(f"analyze(qr(A)), 5 x 3: {now / then:.2f} of {RELEASE}'s {then * 1e3:.1f} ms")
-        print(f"  {verdict(now / then, 0.6)}")
+        for state in ("in a fresh process", "after a large job, which loads the kernels"):
+            now, then = least((new, job), (old, job))
+            print(f"analyze(qr(A)), 5 x 3: {now / then:.2f} of {RELEASE}'s {then * 1e3:.1f} ms")
+            print(f"  {state}; {verdict(now / then, 0.6)}")
+            new.submit(seconds, "level").result()
     else:
         now, then, lapack = least((new, job), (old, job), (new, "dgeqrf"))
         print(f"analyze({job}(A)), n = {N}: {now / then:.2f} of {RELEASE}'s {then:.2f} s")
