@@ -79,7 +79,7 @@ def is_error(measure: str) -> bool:
 def judge(measure: str, measured: float, bound: Bound) -> Check:
     """The verdict on a measure that is defined."""
     value = math.inf if math.isnan(bound.value) else float(bound.value)
-    reasons = [*bound.unmet, *filter(None, [bound.note])]
+    reasons = [*bound.unmet, bound.note] if bound.note else [*bound.unmet]
     idle_from, why = bound.idle_from or (1 if is_error(measure) else math.inf, ALLOWS_ANYTHING)
     if measured > value * ROOM + _SUBNORMAL_ROOM:
         if bound.unrefuted:

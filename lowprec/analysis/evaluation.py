@@ -52,11 +52,8 @@ class Evaluation:
         self._shared: dict[Engine, dict[str, Any]] = {engine: {} for engine in self._engines}
         self._latest: dict[Engine, tuple[int, Measures]] = {}
         self._reached = 0
-
-    @property
-    def needs_arb(self) -> bool:
+        self.needs_arb = len(self._engines) == 1
         """Whether there is no other engine to try."""
-        return len(self._engines) == 1
 
     def value(self, name: str) -> float:
         """A measure: that of the worst part, and NaN if any is undefined."""

@@ -131,4 +131,6 @@ def by_row(E: Balls, A: Balls) -> Array:
 def margins(A: Balls) -> Balls:
     """The largest modulus of each row, and then of each column."""
     sizes = moduli(A)
-    return np.concatenate([sizes.max(axis=1), sizes.max(axis=0)])
+    if isinstance(sizes, Enclosure):
+        return np.concatenate([sizes.max(axis=1), sizes.max(axis=0)])
+    return np.fromiter(map(max, sizes.tolist() + sizes.T.tolist()), object)

@@ -69,14 +69,14 @@ class ArithmeticUnit:
             holds_operands = operands_in_format and _contains(wide, self.format)
             self._accumulator = self._with_faults(self._backend(wide, holds_operands))
         # An accumulator has more bits than the format, but it may have less range.
-        self._sum_formats = self.format, arithmetic.accumulate or self.format
-        self._emax = min(fmt.emax for fmt in self._sum_formats)
-        self._emin = max(fmt.emin for fmt in self._sum_formats)
+        fmt, wide = self._sum_formats = self.format, arithmetic.accumulate or self.format
+        self._emax, self._emin = min(fmt.emax, wide.emax), max(fmt.emin, wide.emin)
         self._plain_sums = (
             self._accumulator is fault_free_backend and arithmetic.summation == "recursive"
         )
-        self.round, self.add, self.sub, self.mul, self.div, self.sqrt, self.muladd = map(
-            self._working.operation, (ROUND, ADD, SUB, MUL, DIV, SQRT, MULADD)
+        self.round = self._working.operation(ROUND) if arithmetic.flip else self.round_input
+        self.add, self.sub, self.mul, self.div, self.sqrt, self.muladd = map(
+            self._working.operation, (ADD, SUB, MUL, DIV, SQRT, MULADD)
         )
 
     def run(self, function: Any, handler: Callable[..., Any], args: Any, kwargs: Any) -> Any:

@@ -75,7 +75,7 @@ def _is_plainly_regular(E: Array, u: float) -> bool:
     """The cheap test that most matrices pass: E'E, lowered a little, is positive definite."""
     gram = E.T @ E
     lowered = u * u * abs(gram).sum(axis=0).max() + sum(E.shape) * 2.0**-52 * gram.trace()
-    gram[np.diag_indices_from(gram)] -= lowered
+    gram.flat[:: len(gram) + 1] -= lowered
     try:
         np.linalg.cholesky(gram)
     except np.linalg.LinAlgError:

@@ -6,6 +6,7 @@ An algorithm is a generator that works on a matrix in place, and yields what eac
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,9 +48,9 @@ def swap(A: Array, k: int, i: int) -> None:
 
 def first_largest(ar: ArithmeticUnit, x: Array) -> int:
     """The index of the first entry of largest modulus, or of the first NaN."""
-    if x.dtype.hasobject and (x != x).any():
-        return int((x != x).argmax())
-    return int(ar.abs(x).argmax())
+    if not x.dtype.hasobject:
+        return int(abs(x).argmax())
+    return int((x != x if (x != x).any() else ar.abs(x)).argmax())
 
 
 def copy_of(part: Array) -> Array:
@@ -65,7 +66,7 @@ class Growth:
         self.row_norms = task.ordered(task.ar.largest(task.A, axis=1))
         self.alpha = self.row_norms.copy()
         self.by_stage = np.ones(min(task.A.shape))
-        self._has_zero_rows = not self.row_norms.all()
+        self._has_zero_rows = np.count_nonzero(self.row_norms) < len(self.row_norms)
 
     def __call__(self, stage: Stage) -> None:
         swap(self.row_norms, stage.k, stage.pivot[0])
@@ -90,8 +91,8 @@ class Growth:
             if alpha[norms == 0].any():
                 return np.inf
             alpha, norms = np.where(norms == 0, 1.0, [alpha, norms])
-        ratios = np.asarray(quotient(alpha, norms), float)
-        return float(ratios[ratios.argmax()])
+        ratios = quotient(alpha, norms).astype(float) if alpha.dtype.hasobject else alpha / norms
+        return float(ratios.item(ratios.argmax()))
 
 
 class Reduction:
@@ -154,7 +155,7 @@ class Reduction:
             lower[i, i], lower[i, i + 1 :] = entry, zero
         return lower
 
-    @property
+    @cached_property
     def zero(self) -> Any:
         """Zero, typed like the entries."""
         return self.ar.full((), 0.0)[()]

@@ -5,6 +5,7 @@ If exact arithmetic shows that the pivot is zero, it raises a `BreakdownError`.
 """
 
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,13 +56,18 @@ def _upper_inverse(inverse11: Balls, X12: Balls, inverse22: Balls) -> Balls:
     return _upper(inverse11, -matmul(inverse11, X12, inverse22), inverse22)
 
 
+@cache
+def _identity(n: int) -> Any:
+    return as_arb_mat(identity(n))
+
+
 def triangular_inverse(U: Balls) -> Balls:
     """The inverse of an upper triangular matrix that has no zero on its diagonal."""
     if isinstance(U, Enclosure):
         return split.inverse(U, triangular=True)
     n, h = len(U), len(U) // 2
     if n <= _SMALL:
-        inverse = as_arb_mat(U).solve(as_arb_mat(identity(n)), nonstop=True, algorithm="lu")
+        inverse = as_arb_mat(U).solve(_identity(n), nonstop=True, algorithm="lu")
         return from_arb_mat(inverse)
     return _upper_inverse(triangular_inverse(U[:h, :h]), U[:h, h:], triangular_inverse(U[h:, h:]))
 

@@ -3,6 +3,7 @@
 import math
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,12 @@ _TINY = 100  # up to this many entries, Python's own numbers are quicker than a 
 _SMALL = 2000  # up to this many entries no BLAS uses threads, and the plain way is the quickest
 _LANCZOS_FROM = 250  # columns
 _BLOCK = 1024  # rows in one product of a Gram matrix, whose error bound grows with their number
+_AS_IT_IS = nullcontext()
 
 
 def one_thread(entries: int) -> AbstractContextManager[Any]:
     """Holds the BLAS to one thread, so that no last bit depends on how many there are."""
-    return _controller().limit(limits=1, user_api="blas") if entries > _SMALL else nullcontext()
+    return _controller().limit(limits=1, user_api="blas") if entries > _SMALL else _AS_IT_IS
 
 
 @cache
@@ -35,6 +37,8 @@ def lengths(X: Array, axis: int | None = None) -> Any:
     """2-norms along an axis, or the Frobenius norm."""
     if axis is None and X.size <= _TINY:
         return math.hypot(*X.ravel().tolist())
+    if X.ndim == 2 and 0 < X.size <= _TINY // 3:
+        return np.array([*starmap(math.hypot, (X if axis else X.T).tolist())])
     with np.errstate(all="ignore"):
         if X.size > _SMALL:
             squares = _squares(X, axis)

@@ -22,7 +22,7 @@ from lowprec.arithmetic.backends.base import (
     Target,
 )
 from lowprec.arithmetic.rounding import EQUAL, FIXED, RULES
-from lowprec.arithmetic.state import DIVIDE_BY_ZERO, INVALID, OVERFLOW, UNDERFLOW
+from lowprec.arithmetic.state import DIVIDE_BY_ZERO, INVALID, OVERFLOW, UNDERFLOW, State
 from lowprec.inputs import Array
 
 GUARD_BITS = 128
@@ -207,10 +207,12 @@ class ExactBackend(Backend):
 
     dtype: type = np.float64
 
-    @property
-    def draws(self) -> bool:
+    def __init__(
+        self, target: Target, state: State, operands_in_format: bool, threads: int
+    ) -> None:
+        super().__init__(target, state, operands_in_format, threads)
+        self.draws = RULES[target.rounding].chance != FIXED
         """Whether results depend on random numbers, and so on the order of the operations."""
-        return RULES[self.target.rounding].chance != FIXED
 
     def apply(self, op: int, *operands: Any) -> Any:
         if not self.draws:

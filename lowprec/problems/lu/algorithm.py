@@ -33,12 +33,12 @@ def eliminate(
         i, j = pivot(A, k, sizes)
         interchange(A, k, i, j)
         x = copy_of(A[k:, k])
-        if x[0] == 0 and x.any():
+        if (lead := x.item(0)) == 0 and x.any():
             raise BreakdownError(
                 f"LU met a zero pivot at stage {k + 1} in {ar.format}, with nonzero entries "
                 "below it. Use partial pivoting (pivoting='partial', --pivoting partial)."
             )
-        l = A[k + 1 :, k] = x[1:] if x[0] == 0 else ar.div(x[1:], x[0])
+        l = A[k + 1 :, k] = x[1:] if lead == 0 else ar.div(x[1:], lead)
         if k + 1 == stages:
             yield Stage(k, (i, j), [])
             continue

@@ -127,10 +127,14 @@ class QRMeasures(MatrixMeasures):
         """‖R - R_exact‖_F / ‖R_exact‖₂, with both diagonals made positive."""
         return self._forward_error("R")
 
+    @cached_property
+    def _signs(self) -> Balls:
+        return self.engine.enclose(np.where(self.f.R.diagonal() < 0, -1.0, 1.0))
+
     def _forward_error(self, name: str) -> float:
         if name in self._forward_errors:
             return self._forward_errors[name]
-        signs = self.engine.enclose(np.where(self.f.R.diagonal() < 0, -1.0, 1.0))
+        signs = self._signs
         computed, signs = (self.Q[:, : self.p], signs) if name == "Q" else (self.R, signs[:, None])
 
         def error() -> Balls | None:

@@ -110,7 +110,7 @@ class CompiledBackend(Backend):
 
     def inner(self, X: Array, Y: Array, fused: bool) -> Array:
         op = MULADD if fused else ADD
-        if X.dtype.hasobject or Y.dtype.hasobject or self._is_small(op, 2 * Y.size, 2 * len(Y)):
+        if X.dtype.hasobject or Y.dtype.hasobject or self._is_small(op, 2 * Y.size, len(Y)):
             return self._interpreted.inner(X, Y, fused)
         (m, n), shared, self._at_last_row = Y.shape, X.shape[1] == 1, True
         X, (single, Y) = _rows_of(X, _FLOAT64), self._stored(Y, fused)
@@ -130,12 +130,10 @@ class CompiledBackend(Backend):
 
     def squares(self, X: Array, exponent: Any, divisor: Any, fused: bool) -> Array | None:
         power, op = _power_of_two(exponent), MULADD if fused else ADD
-        if (
-            power is None
-            or X.dtype.hasobject
-            or self._is_small(op, 4 * X.size, 2 * len(X) + 2, spend=False)
-        ):
+        if power is None or X.dtype.hasobject:
             return None
+        if self._is_small(op, 4 * X.size, 2):
+            return self._interpreted.squares(X, exponent, divisor, fused)
         (m, n), divides, (single, X) = X.shape, divisor is not None, self._stored(X, fused)
         out, powers = np.empty(n + WIDTH, X.dtype), np.array(power, _FLOAT64, ndmin=1)
         divisors = np.array(divisor, _FLOAT64, ndmin=1) if divides else powers
@@ -183,9 +181,9 @@ class CompiledBackend(Backend):
         self._share_out(lambda rows: code((spec, 0, unit, D[rows], A[rows], B)), len(D), work)
         return D
 
-    def _is_small(self, op: int, entries: int, calls: int = 1, spend: bool = True) -> bool:
-        """Whether plain Python should do this work. It pays later, unless `spend`."""
-        return Allowance.seconds > 0 and self._interpreted.affords(op, entries, calls, spend)
+    def _is_small(self, op: int, entries: int, calls: int = 1) -> bool:
+        """Whether plain Python should do this work."""
+        return Allowance.seconds > 0 and self._interpreted.affords(op, entries, calls)
 
     def _vector_kernel(self, op: int, entries: int) -> tuple[Any, Any]:
         if self._is_small(op, entries):

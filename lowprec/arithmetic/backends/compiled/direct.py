@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy import float64
 
 from lowprec.arithmetic.backends.base import ADD, DIV, FAR, MUL, ROUND, SQRT, SUB, Backend, Target
 from lowprec.arithmetic.formats import Format
@@ -68,7 +69,7 @@ def to_nearest(
 
     def unary(a: Any) -> Any:
         if type(a) is not float or (op == SQRT and a < 0.0):
-            return unary(float(a)) if type(a) is np.float64 else otherwise(a)
+            return unary(float(a)) if type(a) is float64 else otherwise(a)
         x = in_binary64(a)
         if (x > bottom and x < top) or (x < minus_bottom and x > minus_top):
             state.random_counter += 1
@@ -87,15 +88,11 @@ def to_nearest(
                 scaled = x * splitter
                 return scaled - (scaled - x)
             return at_the_ends(x, a, b) if math.isfinite(b) else otherwise(a, b)
-        if type(a) is np.float64 or type(b) is np.float64:
-            return binary(_unwrapped(a), _unwrapped(b))
-        return otherwise(a, b)
+        if type(a) is float64:
+            return binary(float(a), float(b) if type(b) is float64 else b)
+        return binary(a, float(b)) if type(b) is float64 else otherwise(a, b)
 
     return unary if op in (ROUND, SQRT) else binary
-
-
-def _unwrapped(x: Any) -> Any:
-    return float(x) if type(x) is np.float64 else x
 
 
 def on_vectors(backend: Backend, op: int, kernel_for: Function) -> Function:

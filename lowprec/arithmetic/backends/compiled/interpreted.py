@@ -1,11 +1,12 @@
 """Small jobs run in plain Python, since loading Numba takes longer than they do."""
 
+from functools import reduce
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from lowprec.arithmetic.backends.base import MUL, SUB, Target
+from lowprec.arithmetic.backends.base import ADD, DIV, MUL, SUB, Target
 from lowprec.arithmetic.backends.compiled import direct
 from lowprec.arithmetic.backends.exact import ExactBackend
 from lowprec.arithmetic.state import State
@@ -31,13 +32,14 @@ class InterpretedBackend(ExactBackend):
     def __init__(self, target: Target, state: State, operands_in_format: bool) -> None:
         super().__init__(target, state, operands_in_format, 1)
         self._quick = direct.rounded_from_binary64(target, operands_in_format)
+        self._limits = direct.limits_of(target.format)
         self._operations: dict[int, direct.Function] = {}
 
     def on_numbers(self, op: int) -> direct.Function:
         if op not in self._operations:
             operate = super().on_numbers(op)
             if op in self._quick:
-                operate = direct.to_nearest(self, op, direct.limits_of(self.target.format), operate)
+                operate = direct.to_nearest(self, op, self._limits, operate)
             self._operations[op] = operate
         return self._operations[op]
 
@@ -51,6 +53,18 @@ class InterpretedBackend(ExactBackend):
         second = repeat(float(b)) if isinstance(b, float) else b.tolist()
         return np.array([*map(self.on_numbers(op), first, second)])
 
+    def squares(self, X: Array, exponent: Any, divisor: Any, fused: bool) -> Array | None:
+        if self.draws or fused or type(exponent) is not int:
+            return None
+        mul, add, totals = self.on_numbers(MUL), self.on_numbers(ADD), []
+        divisors = divisor.tolist() if type(divisor) is np.ndarray else repeat(divisor)
+        for column, by in zip(X.T.tolist(), divisors, strict=False):
+            y = [*map(mul, column, repeat(2.0**exponent))]
+            if by is not None:
+                y = [*map(self.on_numbers(DIV), y, repeat(by))]
+            totals.append(reduce(add, map(mul, y, y)))
+        return np.array(totals)
+
     def update(self, A: Array, l: Array, u: Array, fused: bool) -> Array:
         if self.draws or fused or not A.size:
             return super().update(A, l, u, fused)
@@ -59,10 +73,8 @@ class InterpretedBackend(ExactBackend):
         A[...] = new = np.array([[*map(sub, row, map(mul, repeat(x), right))] for row, x in rows])
         return np.asarray(np.maximum.reduce(abs(new), axis=1))
 
-    def affords(self, op: int, entries: int, calls: int = 1, spend: bool = True) -> bool:
+    def affords(self, op: int, entries: int, calls: int) -> bool:
         """Whether the allowance covers this work. Once it does not, it covers nothing more."""
         each = _ROUNDED_FLOAT if op in self._quick else _EXACT_OPERATION
-        left = Allowance.seconds - entries * each - calls * _CALL
-        if spend or left <= 0:
-            Allowance.seconds = max(left, 0.0)
-        return left > 0
+        Allowance.seconds = max(Allowance.seconds - entries * each - calls * _CALL, 0.0)
+        return Allowance.seconds > 0

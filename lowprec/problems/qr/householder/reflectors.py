@@ -157,7 +157,7 @@ class Reflectors:
     def apply(self, ar: ArithmeticUnit, k: int, A: Array, size: Any = None) -> None:
         """Apply the reflector of stage k to A, which has m - k rows. See `reflect`."""
         if self.betas[k] != 0:
-            reflect(ar, self.V[k, k:], self.betas[k], self.form, A, size)
+            reflect(ar, self.V[k, k:], self.betas.item(k), self.form, A, size)
 
     def apply_to_Q(self, ar: ArithmeticUnit, k: int, Q: Array) -> None:
         """Stage k of `form_Q`. Panels are applied as xORGQR applies them."""

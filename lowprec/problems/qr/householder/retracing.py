@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lowprec.arithmetic.unit import ArithmeticUnit
-from lowprec.core.stages import swap
+from lowprec.core.stages import interchange, swap
 from lowprec.inputs import Array
 from lowprec.problems.qr.householder.reflectors import Reflectors, reflect
 from lowprec.problems.qr.result import QRFactorization
@@ -37,17 +37,19 @@ def reflections(f: QRFactorization) -> Iterator[Reflection]:
     assert isinstance(reflectors, Reflectors)
     rows, columns = np.arange(len(f.row_perm)), np.arange(len(f.col_perm))
     for k, ((i, j), *_) in reversed([*enumerate(reflectors.trail)]):
-        rows[k], rows[i], columns[k], columns[j] = rows[i], rows[k], columns[j], columns[k]
+        swap(rows, k, i)
+        swap(columns, k, j)
     W = ar.workspace(f.A.take(f.row_perm[rows], 0).take(f.col_perm[columns], 1))
     for k, (pivot, counter, sigma, rescaled) in enumerate(reflectors.trail):
-        for lines, order, other in zip((W, W.T), (rows, columns), pivot, strict=True):
-            swap(lines, k, other)
-            swap(order, k, other)
+        if pivot != (k, k):
+            interchange(W, k, *pivot)
+            swap(rows, k, pivot[0])
+            swap(columns, k, pivot[1])
         if sign := int(f.signs[k]):
             before, later = W[k:, k:].copy(), W[k:, k + 1 :]
             v, beta, ar.state.random_counter = (
                 reflectors.V[k].take(rows[k:]),
-                reflectors.betas[k],
+                reflectors.betas.item(k),
                 counter,
             )
             if later.size:

@@ -66,7 +66,7 @@ class RunningQR:
         Arrays are indexed by row, stage and column, and padded with zeros.
         """
         height, width = batch[0].before.shape
-        A, after = (np.zeros((height, len(batch), width - 1)) for _ in range(2))
+        A, after = np.zeros((2, height, len(batch), width - 1))
         x, v = np.zeros((2, height, len(batch), 1))
         for k, stage in enumerate(batch):
             m, n = stage.after.shape
@@ -82,30 +82,32 @@ class RunningQR:
         # v = scale y + d, for the least squares scale; any other would be valid too.
         scale = (y * v).sum(axis=0) * exact_beta / 2
         d = v - (along_y := scale * y)
-        d_doubt = EPS * np.abs(along_y) + 2 * eta * np.abs(d)
-        d_doubt[0] += eta * np.abs(along_y[0])
+        abs_along, abs_d, abs_v, abs_beta = map(np.abs, (along_y, d, v, beta))
+        d_doubt = EPS * abs_along + 2 * eta * abs_d
+        d_doubt[0] += eta * abs_along[0]
 
         # Dividing a column raises the level at which it underflows, and may itself underflow.
         level = self.shift + max(stage.rescaled for stage in batch)
         rounding, lost, unsure = Rounding.of(self._ar, level), None, None
         if level > self.shift:
             lost = rounding.u * rounding.cutoff * (A != 0)
-            unsure = np.abs(v) * lost
+            unsure = abs_v * lost
         s = inner_products(v * A, self._ar, level, unsure)
         E = s.error if unsure is None else s.error + unsure.sum(axis=0)
         S = np.abs(s.value) + s.doubt + E
         wanted, used = exact_beta / scale, beta * scale
+        abs_wanted, abs_used, miss = np.abs(wanted), np.abs(used), wanted - used
         length = np.sqrt(2 / exact_beta)
         along = length * (
-            np.abs(used) * E
-            + np.abs((wanted - used) * s.value - wanted * (d * A).sum(axis=0))
-            + np.abs(wanted - used) * s.doubt
-            + (np.abs(wanted) + np.abs(used)) * eta * S
-            + np.abs(wanted) * (d_doubt * np.abs(A)).sum(axis=0)
+            abs_used * E
+            + np.abs(miss * s.value - wanted * (d * A).sum(axis=0))
+            + np.abs(miss) * s.doubt
+            + (abs_wanted + abs_used) * eta * S
+            + abs_wanted * (d_doubt * np.abs(A)).sum(axis=0)
         )
 
-        remainder = self._update_error(rounding, np.abs(v), np.abs(beta), S, after)
-        remainder += (np.abs(d) + d_doubt) * (np.abs(beta) * S)
+        remainder = self._update_error(rounding, abs_v, abs_beta, S, after)
+        remainder += (abs_d + d_doubt) * (abs_beta * S)
         if lost is not None:
             remainder += lost
         in_sigma = np.abs(stored - sigma) + eta * np.abs(sigma)
@@ -154,11 +156,13 @@ def _carried_back(Z: Array, C: Array, T: Array, remainders: Array) -> tuple[Arra
     (m, p), eta = Z.shape, (len(Z) + 8) * EPS
     # Column k of W is P_1 ... P_(k-1) z_k. Its error follows from the residual, since no entry
     # of the inverse of M exceeds 2.
-    M = upper(2 * Z.T @ Z, 1) + np.eye(p)
+    M = upper(2 * Z.T @ Z, 1)
+    M.flat[:: p + 1] = 1.0
     W = Z @ np.linalg.inv(M)
-    residual = np.abs(W @ M - Z) + 16 * eta * (np.abs(W).cumsum(axis=1) + np.abs(Z))
+    most = np.abs(W)
+    residual = np.abs(W @ M - Z) + 16 * eta * (most.cumsum(axis=1) + np.abs(Z))
     doubt = 2 * residual.cumsum(axis=1)
-    most = np.abs(W) + doubt
+    most += doubt
 
     in_quadrature = (norm2(W) + doubt.sum()) * column_norms(C)
     columns = np.minimum(C.sum(axis=0), in_quadrature) + remainders
