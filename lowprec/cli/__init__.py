@@ -1,5 +1,8 @@
 """The `lowprec` command. A command's module imports its machinery inside the function."""
 
+import atexit
+import gc
+
 import typer
 
 from lowprec.cli import catalog, job, papers, search, sensitivity, signs, studies, verify
@@ -29,4 +32,6 @@ app = new_app()
 
 
 def main() -> None:
+    # Taking the libraries apart object by object would be a quarter of a small job's time.
+    atexit.register(gc.freeze)
     app(prog_name="lowprec")

@@ -1,5 +1,7 @@
 """--load: the one place where a user's file is run."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -66,6 +68,7 @@ def _run(path: Path) -> ModuleType:
     except (SyntaxError, ValueError) as error:
         line = (getattr(error, "text", None) or "").strip()
         raise LowprecError(f"{path} is not valid Python: {error}\n    {line}".rstrip()) from None
+    atexit.unregister(gc.freeze)  # a file that the code leaves open must be flushed at exit
     module = ModuleType(f"lowprec_loaded_{path.stem}")
     module.__file__ = str(path)
     if (folder := str(path.resolve().parent)) not in sys.path:
