@@ -118,10 +118,10 @@ def frobenius_over_spectral(E: Balls, A: Balls) -> float:
 
 def by_row(E: Balls, A: Balls) -> Array:
     """||E(i, :)||_2 / ||A(i, :)||_2 for each i, to nine digits of the largest. A is exact."""
-    if Enclosure not in (type(E), type(A)):
+    if not (isinstance(E, Enclosure) or isinstance(A, Enclosure)):
         errors, sizes = ([math.hypot(*row) for row in X.tolist()] for X in (E, A))
         if min(sizes) > _LOW and _LOW < max(errors) < _HIGH and max(sizes) < _HIGH:
-            return np.array(errors) / np.array(sizes)
+            return np.asarray(np.divide(errors, sizes))
     scale = largest(A, axis=1)[:, None]
     rows = partial(lengths, axis=1)
     divisors = np.maximum(_size(rows, A, scale), 1)

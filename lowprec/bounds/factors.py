@@ -142,9 +142,9 @@ def svd_factors(A: Array) -> SVDFactors:
 def _exponents(R: Any) -> Array:
     """Those of `QRFactors`."""
     # Columns are often within rounding of a power of two, which must not decide their scale.
-    if isinstance(R, Enclosure):
-        return np.asarray(np.frexp((largest(R, axis=0) * (1 + 1e-9)).mid)[1].astype(int) - 1)
-    return np.array([exponent_of((largest(column) * (1 + 1e-9)).abs_upper()) for column in R.T])
+    if isinstance(R, np.ndarray):
+        return np.array([exponent_of((largest(x) * (1 + 1e-9)).abs_upper()) for x in R.T])
+    return np.asarray(np.frexp((largest(R, axis=0) * (1 + 1e-9)).mid)[1].astype(int) - 1)
 
 
 def _rounded_qr(enclosure: QR | None) -> QRFactors | None:
@@ -197,7 +197,7 @@ def _rounded_svd(enclosure: SVD | None) -> SVDFactors | None:
     return SVDFactors(_floats(U), _floats(sigma), _floats(V), gaps, low)
 
 
-def _floats(X: Balls) -> Array:
+def _floats(X: Balls | Enclosure) -> Array:
     """The midpoints, or zero for a ball that holds zero."""
     if isinstance(X, Enclosure):
         return X.rounded().mid

@@ -61,6 +61,8 @@ def test_numbers_and_vectors(name, rounding, either_way):
     "settings",
     [
         {"format": "half"},
+        {"format": "e5m2"},
+        {"format": "t=30", "rounding": "down"},
         {"format": "single", "summation": "pairwise"},
         {"format": "double", "fma": True},
         {"format": "half", "rounding": "stochastic", "accumulate": "single"},

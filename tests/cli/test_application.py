@@ -16,6 +16,13 @@ def python(*arguments, **keywords):
     return subprocess.run([sys.executable, *arguments], capture_output=True, **keywords)
 
 
+def test_a_file_that_loaded_code_leaves_open_is_flushed(tmp_path):
+    code = "log = open('log.txt', 'w')\nlog.write('kept')\ndef unused(A):\n    return A\n"
+    (tmp_path / "mine.py").write_text(code)
+    python("-m", "lowprec", "qr", "hilbert", "--load", "mine.py", cwd=tmp_path, check=True)
+    assert (tmp_path / "log.txt").read_text() == "kept"
+
+
 def test_help_loads_no_numerical_library():
     result = python("-X", "importtime", "-m", "lowprec", "--help", text=True)
     assert "lstsq" in result.stdout
