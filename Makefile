@@ -12,9 +12,11 @@ demo: .venv/with-nothing
 	@echo "  $(BIN)/lowprec run signs-table"
 	@echo "docs/tutorial.md goes on from there."
 
-# Without cached bytecode, each process that the tests start would compile the package again.
+# The workers fill the cores, so BLAS gets no more threads. Without cached bytecode, each process
+# that the tests start would compile the package again.
 test: .venv/with-test
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+	    $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/with-test
 	$(BIN)/ruff check .

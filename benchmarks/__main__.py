@@ -31,7 +31,7 @@ PARTS = [
     "studies",
     "resuming",
 ]
-QUICK = ["factorizations", "arrays", "progress", "startup"]
+QUICK = ["arrays", "progress", "startup"]
 """What the word `quick` stands for. They end within five minutes."""
 LIBRARIES = ["numpy", "scipy", "numba", "python-flint", "mpmath", "pychop", "gfloat", "apytypes"]
 

@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -81,6 +82,7 @@ def bytes_per_entry(job):
 
 def use(tree):
     sys.path.insert(0, tree)
+    warnings.simplefilter("ignore", UserWarning)  # a random matrix may be singular in half
 
 
 def least(*turns, rounds=7):

@@ -20,7 +20,7 @@ _NO_STEPS = "the steps of the algorithm are unknown"
 _OTHER_STEPS = "this method does not record its steps"
 
 MAX_ANALYZED = 25_000_000
-"""The default size limit, 5000 x 5000. All measures take 250 to 500 bytes of memory an entry."""
+"""The default size limit, 5000 x 5000. All measures take 160 to 500 bytes of memory an entry."""
 MAX_ON_ARB = 4_000_000
 """The same for Arb, 2000 x 2000, as it takes 3 kB an entry. Any other limit holds for both."""
 MAX_RUNNING = 40_000
@@ -39,7 +39,7 @@ def analyze(
     """Measure the errors of a result in high precision, and set each beside its bounds.
 
     Args:
-        result: What `qr`, `lu`, `lstsq` or `solve` returned.
+        result: What `qr`, `lu`, `cholesky`, `solve`, `lstsq` or `evaluate` returned.
         measures: The names of the measures to compute; by default all that the problem has.
         running_bounds: Whether to give the bounds that are built from this run's own numbers.
             They take O(n^3) time outside BLAS, so by default only up to `MAX_RUNNING` entries.

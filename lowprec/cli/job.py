@@ -211,7 +211,7 @@ class Job:
         if self.A.size > limit and (self.measures is None or any(map(is_error, self.measures))):
             raise LowprecError(
                 f"A is {' x '.join(map(str, self.A.shape))}, more than the limit of {limit:,} "
-                "entries for measuring errors, which takes 250 to 500 bytes an entry. Raise it "
+                "entries for measuring errors, which takes 160 to 500 bytes an entry. Raise it "
                 "with --max-entries, or only factor, with --measures none or a growth factor."
             )
         return limit

@@ -20,7 +20,10 @@ def is_rank_deficient(A: Array, fmt: Format) -> bool:
     """
     if not (A != 0).any(axis=0).all():
         return True
-    return _is_deficient(_equilibrated(A), fmt) and _is_deficient(_equilibrated(A, True), fmt)
+    if not _is_deficient(_equilibrated(A), fmt):
+        return False
+    # Zeros can hide how the columns were scaled.
+    return bool((A != 0).all()) or _is_deficient(_equilibrated(A, balanced=True), fmt)
 
 
 def _is_deficient(scaled: Array, fmt: Format) -> bool:
