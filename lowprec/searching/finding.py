@@ -115,7 +115,7 @@ class Finding(Displayed):
 
     def _in_words(self, value: float) -> str:
         if value == math.inf:
-            return "infinite" + ", after an overflow" * self.result.events.overflow
+            return "infinite, after an overflow" if self.result.events.overflow else "infinite"
         if self.in_u is None:
             return f"{value:.6g}"
         return f"{value:.2e} = {value / self.report.u:.3g} u"

@@ -48,7 +48,7 @@ def exact_solution(C):
 def in_binary64(monkeypatch):
     """Small problems go the way of large ones, and may not fall back on balls."""
     monkeypatch.setattr(api, "_SMALL", 0)
-    monkeypatch.setattr(api, "Problem", None)
+    monkeypatch.setattr(api, "RowwiseProblem", None)
 
 
 def test_a_case_whose_reflectors_overstate_the_error():

@@ -12,7 +12,7 @@ import numpy as np
 from lowprec.errors import LowprecError, brief
 from lowprec.inputs import Array, as_matrix, as_real, as_vector
 from lowprec.reference.rowwise.binary64 import cheap_ends
-from lowprec.reference.rowwise.problem import Problem
+from lowprec.reference.rowwise.problem import RowwiseProblem
 from lowprec.reference.rowwise.search import search
 from lowprec.reference.rowwise.witness import GOAL, Ends, perturbation
 from lowprec.reference.split.words import Undecided
@@ -87,7 +87,7 @@ def _ends(C: Array, x: Array, known: float, cheap: bool, size: int) -> Ends | No
             known = min(known, first.row_errors.max())
             if cheap or known <= GOAL * first.lower:
                 return first
-    if (problem := Problem(C, x)).is_solved:
+    if (problem := RowwiseProblem(C, x)).is_solved:
         return None
     ends = search(problem, known, cheap)
     if first is None:

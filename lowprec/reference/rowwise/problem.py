@@ -43,7 +43,7 @@ class Relation(NamedTuple):
     gain: Balls
 
 
-class Problem:
+class RowwiseProblem:
     """C = [A, b], without zero rows, and x. Call its methods at a precision of `bits`."""
 
     def __init__(self, C: Array, x: Array) -> None:

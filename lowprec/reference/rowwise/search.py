@@ -15,13 +15,13 @@ from lowprec.reference.balls import (
     working_precision,
     zeros,
 )
-from lowprec.reference.rowwise.problem import Problem, Relation
+from lowprec.reference.rowwise.problem import Relation, RowwiseProblem
 from lowprec.reference.rowwise.witness import DAMPING, GOAL, Ends
 
 _MOST_UNKNOWNS = 70  # of a wide problem, beyond which a solve of order n costs too much
 
 
-def search(problem: Problem, known: float, cheap: bool) -> Ends:
+def search(problem: RowwiseProblem, known: float, cheap: bool) -> Ends:
     """Tighten both ends until the lesser of our upper end and the `known` one meets the goal."""
     with working_precision(problem.bits):
         state = _Search(problem, known)
@@ -45,7 +45,7 @@ def search(problem: Problem, known: float, cheap: bool) -> Ends:
 
 
 class _Search:
-    def __init__(self, problem: Problem, known: float) -> None:
+    def __init__(self, problem: RowwiseProblem, known: float) -> None:
         self.problem, self.known, self.lower = problem, arb(known), arb(0)
         self.best = problem.trial(zeros(len(problem.r)))
         self.consider(problem.r)
