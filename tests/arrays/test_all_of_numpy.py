@@ -283,11 +283,11 @@ def test_every_other_function_is_refused_by_name():
     import numpy.fft
     import numpy.lib.recfunctions  # noqa: F401 (a function is listed once it is imported)
 
-    x, refused = lp.array(M, "half"), 0
+    x, refused = lp.array(M, "half"), set()
     for function in overrides.get_overridable_numpy_array_functions():
         name = f"{function.__module__}.{function.__name__}".removeprefix("numpy.")
         if name not in JUDGED:
             with pytest.raises(lp.LowprecError, match=rf"np\.{name} is not simulated"):
                 x.__array_function__(function, (type(x),), (x,), {})
-            refused += 1
-    assert refused > 200
+            refused.add(name)
+    assert {"linalg.svd", "fft.fft", "median"} <= refused

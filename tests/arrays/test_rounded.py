@@ -54,7 +54,6 @@ def store(target, index, value):
         (lambda A: math.sqrt(A[0, 0]), r"lp\.simulated"),
         (lambda A: store(np.eye(2, dtype=A.dtype), (0, 1), A[0, 0]), "like=A"),
         (lambda A: np.zeros(2, A.astype("single").dtype, like=A), "astype"),
-        (lambda A: np.finfo(A.astype("bfloat16").dtype), r"format\.u"),
         (lambda A: np.sum([0.1, 0.2, A[0, 0]]), r"lp\.simulated"),
         (lambda A: np.sum([A[0], A[1]], axis=0), r"lp\.simulated"),
         (lambda A: np.sum(list(lp.array(A[0], lp.Arithmetic(summation="pairwise")))), "like=A"),
@@ -317,3 +316,9 @@ def test_printing_pickling_and_handing_over_to_lowprec():
     assert x.astype("single").astype(x.dtype).arithmetic == x.arithmetic
     with pytest.warns(lp.LowprecWarning, match="returns plain arrays"):
         assert_same_bits(lp.qr(lp.array(M, "half"), "half").R, lp.qr(M, "half").R)
+
+
+def test_finfo_of_a_format_that_numpy_lacks_is_refused():
+    """Older releases of NumPy put their own message in the place of ours."""
+    with pytest.raises(ValueError, match=r"format\.u|not inexact"):
+        np.finfo(lp.array([1], "bfloat16").dtype)

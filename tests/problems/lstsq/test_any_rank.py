@@ -112,7 +112,10 @@ def test_the_forward_error_is_against_the_exact_solution_of_that_rank(shape, met
         C = np.eye(shape[1])[s.col_perm[: s.rank]]
         B = A @ C.T
     x = left_inverse(rational(C.T)).transpose() * left_inverse(rational(B)) * rational(b[:, None])
-    error, x = (np.array(X.entries(), float) for X in (rational(s.x[:, None]) - x, x))
+    error, x = (
+        np.array([int(q.p) / int(q.q) for q in X.entries()])
+        for X in (rational(s.x[:, None]) - x, x)
+    )
     report, expected = lp.analyze(s, engine=engine), np.linalg.norm(error) / np.linalg.norm(x)
     assert report.measures["forward.x"] == pytest.approx(expected, rel=1e-8, abs=0)
     assert report.stable == {"normwise": True, "rowwise": True}
