@@ -156,6 +156,7 @@ def test_an_option_may_be_named_like_an_attribute_of_other_results():
 def test_a_rounded_array_brings_its_arithmetic():
     ar = lp.Arithmetic("half", "up")
     X = lp.array(A, ar)
-    assert np.array_equal(lp.qr(X).R, lp.qr(A, ar).R)
-    assert lp.lu(X, "single").arithmetic == lp.Arithmetic("single")
+    with pytest.warns(lp.LowprecWarning, match="returns plain arrays"):
+        assert np.array_equal(lp.qr(X).R, lp.qr(A, ar).R)
+        assert lp.lu(X, "single").arithmetic == lp.Arithmetic("single")
     assert lp.analyze_qr(X, *gram_schmidt(X.copy())).run.arithmetic == ar
