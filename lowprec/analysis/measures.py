@@ -181,6 +181,28 @@ class MatrixMeasures(Measures):
         return [bound._replace(idle_from=idle_from) for bound in bounds]
 
 
+class ProductMeasures(MatrixMeasures):
+    """The measures of factors whose product is A + dA, so that dA is their backward error."""
+
+    @property
+    @abstractmethod
+    def dA(self) -> Balls:
+        """The product of the factors less A, exactly."""
+
+    def errors_by_row(self) -> Array:
+        return sizes.by_row(self.dA, self.A)
+
+    @measured()
+    def backward_normwise(self) -> float:
+        """‖dA‖₂ / ‖A‖₂."""
+        return sizes.spectral_over(self.dA, self.norm_A)
+
+    @measured()
+    def backward_rowwise(self) -> float:
+        """maxᵢ ‖dA(i,:)‖₂ / ‖A(i,:)‖₂."""
+        return float(self.errors_by_row().max())
+
+
 def require_finite(X: Array, name: str) -> None:
     """Raise `Undefined` unless X is finite."""
     if np.count_nonzero(is_finite(X)) < X.size:

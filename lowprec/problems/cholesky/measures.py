@@ -7,10 +7,9 @@ import numpy as np
 
 from lowprec.analysis import sizes
 from lowprec.analysis.checks import UNKNOWN_METHOD, Bound
-from lowprec.analysis.measures import WORKING_BITS, MatrixMeasures, measured
+from lowprec.analysis.measures import WORKING_BITS, ProductMeasures, measured
 from lowprec.bounds import hypotheses
 from lowprec.bounds.model import gamma
-from lowprec.inputs import Array
 from lowprec.problems.cholesky.result import CholeskyFactorization, scaled_error
 from lowprec.problems.lu.measures import factor_errors
 from lowprec.reference.balls import (
@@ -28,7 +27,7 @@ from lowprec.reference.split.enclosures import Enclosure
 SOURCE = "Higham ch. 10"
 
 
-class CholeskyMeasures(MatrixMeasures):
+class CholeskyMeasures(ProductMeasures):
     """A symmetric matrix beside its computed L."""
 
     def __init__(self, f: CholeskyFactorization) -> None:
@@ -49,19 +48,6 @@ class CholeskyMeasures(MatrixMeasures):
     def product_of_moduli(self) -> Balls:
         """|L||L'|."""
         return gram(moduli(self.L).T)
-
-    def errors_by_row(self) -> Array:
-        return sizes.by_row(self.dA, self.A)
-
-    @measured()
-    def backward_normwise(self) -> float:
-        """‖dA‖₂ / ‖A‖₂."""
-        return sizes.spectral_over(self.dA, self.norm_A)
-
-    @measured()
-    def backward_rowwise(self) -> float:
-        """maxᵢ ‖dA(i,:)‖₂ / ‖A(i,:)‖₂."""
-        return float(self.errors_by_row().max())
 
     @measured()
     def backward_scaled(self) -> float:

@@ -8,9 +8,8 @@ import numpy as np
 
 from lowprec.analysis import sizes
 from lowprec.analysis.checks import UNKNOWN_METHOD, Bound
-from lowprec.analysis.measures import WORKING_BITS, MatrixMeasures, measured
+from lowprec.analysis.measures import WORKING_BITS, ProductMeasures, measured
 from lowprec.bounds.model import gamma
-from lowprec.inputs import Array
 from lowprec.problems.lu.result import LUFactorization
 from lowprec.reference.balls import (
     Balls,
@@ -30,7 +29,7 @@ from lowprec.reference.factors import triangular_inverse
 _SQUARINGS = 14
 
 
-class LUMeasures(MatrixMeasures):
+class LUMeasures(ProductMeasures):
     """A matrix beside its computed L and U."""
 
     def __init__(self, f: LUFactorization) -> None:
@@ -51,19 +50,6 @@ class LUMeasures(MatrixMeasures):
     def product_of_moduli(self) -> Balls:
         """|L||U|."""
         return matmul(*map(moduli, self.LU))
-
-    def errors_by_row(self) -> Array:
-        return sizes.by_row(self.dA, self.A)
-
-    @measured()
-    def backward_normwise(self) -> float:
-        """‖dA‖₂ / ‖A‖₂."""
-        return sizes.spectral_over(self.dA, self.norm_A)
-
-    @measured()
-    def backward_rowwise(self) -> float:
-        """maxᵢ ‖dA(i,:)‖₂ / ‖A(i,:)‖₂."""
-        return float(self.errors_by_row().max())
 
     @measured(caveat="is relative to |L||U|, which may be far larger than |A|")
     def backward_componentwise(self) -> float:
