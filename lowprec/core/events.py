@@ -6,6 +6,13 @@ from typing import Any
 
 from lowprec.arithmetic.state import State
 
+FAILURES = {
+    "overflow": "overflowed",
+    "divide-by-zero": "divided by zero",
+    "invalid": "met an invalid operation",
+}
+"""The events that can make an infinity or a NaN, each with its verb."""
+
 
 @dataclass(frozen=True)
 class Events:
@@ -41,6 +48,11 @@ class Events:
     def divide_by_zero(self) -> bool:
         """A finite operand gave an exact infinity, as in 1 / 0 or log(0)."""
         return "divide-by-zero" in self.first
+
+    @property
+    def first_failure(self) -> str | None:
+        """The earliest of the `FAILURES`."""
+        return next((name for name in self.first if name in FAILURES), None)
 
     def line_of(self, name: str) -> str:
         """Words to follow an event's name, if its line is known."""

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from lowprec.arithmetic import Arithmetic
 from lowprec.core.declarations import Method
-from lowprec.core.events import Events
+from lowprec.core.events import FAILURES, Events
 from lowprec.core.preparation import InputRounding, RightHandSide, as_rhs, wider
 from lowprec.core.printing import format_matrix, format_settings, format_vector
 from lowprec.core.rank import is_rank_deficient
@@ -43,13 +43,6 @@ class Call(NamedTuple):
     """A, b and the weights of their rows, with any rows that the keywords added."""
     rhs: Array | None = None
     """The b for which the factors then solved."""
-
-
-_FAILURES = {
-    "overflow": "overflowed",
-    "divide-by-zero": "divided by zero",
-    "invalid": "met an invalid operation",
-}
 
 
 class Detail(Generic[T]):
@@ -167,12 +160,12 @@ class Result(Displayed, ABC):
     def failure(self) -> str:
         """The first event that made an infinity or a NaN, and its place, to follow "it"."""
         events, fmt = self.events, self.arithmetic.format
-        name = next((name for name in events.first if name in _FAILURES), None)
+        name = events.first_failure
         if name is None:
             return "returned entries that are not finite"
         if self.native and name == "overflow":  # only an infinity shows
             return f"overflowed {fmt} or divided by zero"
-        what = f"overflowed {fmt}" if name == "overflow" else _FAILURES[name]
+        what = f"overflowed {fmt}" if name == "overflow" else FAILURES[name]
         if (stage := events.first[name]) is None:
             return what + events.line_of(name)
         return (
@@ -184,7 +177,7 @@ class Result(Displayed, ABC):
     def cautions(self, scaling: str = "") -> Iterator[str]:
         """The warnings. `scaling` is advice that has been found to cure an overflow."""
         fmt = self.arithmetic.format
-        first = next((name for name in self.events.first if name in _FAILURES), None)
+        first = self.events.first_failure
         finite = first is None or all(is_finite(X).all() for X in self.outputs.values())
         if first == "overflow":
             verdict = "so its result is not to be trusted"

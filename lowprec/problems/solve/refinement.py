@@ -10,6 +10,7 @@ from lowprec.arithmetic import NAMED_FORMATS, Arithmetic, Format, as_format
 from lowprec.arithmetic.formats import MAX_PRECISION
 from lowprec.arrays import data_of, on_unit
 from lowprec.core.declarations import Method, Option
+from lowprec.core.events import FAILURES
 from lowprec.core.results import Factorization
 from lowprec.core.scaling import ldexp, quotient
 from lowprec.core.task import MatrixTask, prepare
@@ -23,7 +24,6 @@ from lowprec.problems.solve.cholesky import shifted_factor
 from lowprec.problems.solve.refinement_analysis import RefinementMeasures
 from lowprec.problems.solve.result import LinearSolution
 
-_NOT_FINITE = frozenset(("overflow", "divide-by-zero", "invalid"))
 PATIENCE = 3
 """A refinement is given up once this many steps have not shrunk the correction by a tenth."""
 _DOUBTFUL = 0.1
@@ -170,16 +170,14 @@ def _iterate(
 ) -> _Iteration:
     working, state, b = task.ar.arithmetic, task.ar.state, B[:, j]
     x = factors.solve(b, working)
-    if _NOT_FINITE.intersection(events := state.take_events()):
+    if FAILURES.keys() & (events := state.take_events()):
         x, events = np.zeros_like(x), ()
     iterates, sizes, iterations = [data_of(x)], [], []
     outcome = None
     while outcome is None:
         d, count = correct(b - A @ x.astype(A.arithmetic))
         x = x + d
-        if _NOT_FINITE.intersection(
-            seen := state.take_events()
-        ):  # the step is dropped, with its events
+        if FAILURES.keys() & (seen := state.take_events()):  # the step is dropped, with its events
             outcome = "diverged"
             break
         events += seen
