@@ -225,22 +225,17 @@ def prepare(
 
 
 def repeat(result: Result, arithmetic: ArithmeticLike = None, **changes: Any) -> Any:
-    """The result of the same method on the same rounded inputs, but for these changes.
+    """A user's function again on the rounded inputs of its result, but for these changes.
 
-    A new `method` keeps those of the options that it has too. Nothing is warned of.
+    Nothing is warned of.
     """
-    problem = PROBLEMS[result.problem]
-    method = problem.method(changes.pop("method", None) or result.declaration or result.method)
-    known = problem.options_of(method)
-    if method.built_in and not result.built_in:  # a namesake need not mean the same
-        known = {option.name: option for option in problem.common}
-    takes_any = not (method.built_in or result.built_in)
-    options = {k: value for k, value in result.options.items() if takes_any or k in known}
+    assert not result.built_in  # `rerun` serves those, since they may shift their inputs
+    options = result.options | {"method": result.declaration}
     if "scale" in options:  # the inputs are scaled already
         options["scale"] = "none"
     inputs, ar = list(result.inputs.values()), arithmetic or result.arithmetic
     with warnings.catch_warnings(action="ignore", category=LowprecWarning):
-        return prepare(problem, inputs, ar, method=method, **options | changes).result()
+        return prepare(PROBLEMS[result.problem], inputs, ar, **options | changes).result()
 
 
 def rerun(call: Call, arithmetic: Arithmetic) -> Any:
